@@ -6,7 +6,7 @@ import pytest
 
 import holterqt
 from holterqt.io.tables.periods import read_periods
-from holterqt.io.tables.table import read_table
+from holterqt.io.tables.reading import read_table
 
 
 @pytest.fixture

@@ -106,10 +106,9 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 
 
 def _read(path: Path, settings: Settings) -> Recording:
-    from holterqt.io.reading import read
+    from holterqt.io.reading import read_with
 
-    given = settings.input
-    return read(path, fs=given.fs_hz, units=given.units, leads=given.leads or None)
+    return read_with(path, settings.input)
 
 
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:

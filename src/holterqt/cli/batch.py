@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from holterqt.cli import NOTHING_MEASURABLE, console, options
+from holterqt.wording import duration
 
 if TYPE_CHECKING:
     from holterqt.study.batch.run import Advance, BatchResult
@@ -139,8 +140,6 @@ def _log(advance: "Advance") -> None:
 
 
 def _time_left(advance: "Advance") -> str:
-    from holterqt.pages.html import duration
-
     if advance.seconds_left is None or advance.finished == advance.total:
         return ""
     return f"about {duration(max(advance.seconds_left, 1))} left"

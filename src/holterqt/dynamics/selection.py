@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.stage import Bools
+from holterqt.stage import Bools, Floats
+
+# "Next to nothing else": beats of another rhythm outnumber the rest by this factor.
+_OTHER_MAJORITY = 19
 
 
 def valid_beats(beats: pd.DataFrame) -> Bools:
@@ -35,10 +38,14 @@ def regular_beats(beats: pd.DataFrame, valid: Bools) -> tuple[Bools, str]:
     return sinus, "sinus"
 
 
+def beats_by_period(r_s: Floats, periods: pd.DataFrame) -> dict[str, Bools]:
+    """The beats of each named period, in the table's order. Periods of one name are pooled."""
+    inside: dict[str, Bools] = {}
+    for name, start_s, end_s in periods[["name", "start_s", "end_s"]].itertuples(index=False):
+        inside[str(name)] = inside.get(str(name), False) | ((r_s >= start_s) & (r_s < end_s))
+    return inside
+
+
 def _has(beats: pd.DataFrame, column: str) -> Bools:
     values = numbers(beats, column)
     return np.isfinite(values) & (values > 0)
-
-
-# "Next to nothing else": beats of another rhythm outnumber the rest by this factor.
-_OTHER_MAJORITY = 19

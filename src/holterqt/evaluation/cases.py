@@ -14,7 +14,8 @@ from holterqt.evaluation import references
 from holterqt.evaluation.marker_table import MarkerTable, read_marker_table
 from holterqt.evaluation.references import Reference
 from holterqt.io.formats.wfdb import header as wfdb_header
-from holterqt.io.reading import identify, read, record_path
+from holterqt.io.leads import listed
+from holterqt.io.reading import identify, read_with, record_path
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 
@@ -36,8 +37,7 @@ class Case:
     has_signal: bool = True
 
     def open(self, settings: Settings) -> Recording:
-        given = settings.input
-        recording = read(self.path, fs=given.fs_hz, units=given.units, leads=given.leads or None)
+        recording = read_with(self.path, settings.input)
         return _at_recorded_gain(recording, self.path) if self.source == "leads" else recording
 
 
@@ -69,8 +69,8 @@ def find_cases(
     if not cases:
         raise InputError(warnings[-1] if len(bare) < len(found) else _no_reference(reference))
     if bare:
-        listed = ", ".join(bare[:5]) + (", ..." if len(bare) > 5 else "")
-        warnings.append(f"Left out for want of a reference: {len(bare)} recordings ({listed}).")
+        names = listed(bare, 5)
+        warnings.append(f"Left out for want of a reference: {len(bare)} recordings ({names}).")
     return cases, warnings
 
 

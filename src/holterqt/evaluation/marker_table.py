@@ -9,7 +9,8 @@ import pandas as pd
 from holterqt.beats.columns import LABELS, RHYTHMS
 from holterqt.evaluation.references import Reference, build_reference
 from holterqt.evaluation.waves import MARKERS
-from holterqt.io.tables.table import Table, read_table
+from holterqt.io.tables.reading import read_table
+from holterqt.io.tables.table import Table
 
 # Other headings under which each time is found. A heading may state its unit: q_onset_ms.
 _HEADINGS = {

@@ -88,7 +88,7 @@ def validate(
         *warnings,
         *(f"The beats of {r.case.name} all count as missed. {r.failure}" for r in failed),
     ]
-    if settings.detection.model_dump().get("annotations"):
+    if settings.detection.annotations:
         warnings.append("The beats were taken from annotations, so detection was not tested.")
     validation = Validation(settings, records, warnings)
     if set(validation.pooled()) <= {"reference_beats"}:

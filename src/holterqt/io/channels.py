@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -57,38 +57,3 @@ class Contents:
     sex: str | None = None
     age_years: float | None = None
     warnings: list[str] = field(default_factory=list)
-
-
-def sex_from(text: object) -> str | None:
-    word = str(text).strip().lower()
-    return {"f": "female", "female": "female", "m": "male", "male": "male"}.get(word)
-
-
-def plausible_age(years: float) -> float | None:
-    return float(int(years)) if 0 <= years <= 130 else None
-
-
-def age_at(born: date | None, when: date | time | None) -> float | None:
-    """Age in whole years."""
-    if born is None or not isinstance(when, date):
-        return None
-    return plausible_age(when.year - born.year - ((when.month, when.day) < (born.month, born.day)))
-
-
-def date_or_none(year: int, month: int, day: int) -> date | None:
-    try:
-        # Programs write 1899 or 1900 for a date that they do not know.
-        return date(year, month, day) if 1900 < year < 9000 else None
-    except (ValueError, OverflowError):
-        return None
-
-
-def time_or_none(hour: int, minute: int, second: float) -> time | None:
-    try:
-        return time(hour, minute, int(second), min(round(second % 1 * 1e6), 999_999))
-    except (ValueError, OverflowError):
-        return None
-
-
-def start_from(day: date | None, clock: time | None) -> datetime | time | None:
-    return datetime.combine(day, clock) if day and clock else clock

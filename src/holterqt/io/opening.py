@@ -9,6 +9,8 @@ from holterqt.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+PARQUET_MAGIC = b"PAR1"
+ZIP_MAGIC = b"PK\x03\x04"
 _HEAD_BYTES = 1 << 16
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from types import ModuleType
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from holterqt.errors import InputError
 from holterqt.io import unsupported
@@ -17,12 +17,15 @@ from holterqt.io.formats import format_of
 from holterqt.io.formats.wfdb import header as wfdb_header
 from holterqt.io.from_channels import assemble
 from holterqt.io.leads import listed
-from holterqt.io.opening import PathLike, as_path, naming, read_head
+from holterqt.io.opening import PARQUET_MAGIC, PathLike, as_path, naming, read_head
 from holterqt.io.recording import Recording
 from holterqt.io.tables.interval_files import holds_intervals
 from holterqt.io.tables.sheets import is_workbook
 from holterqt.io.units import mv_per_unit
 from holterqt.io.unpacking import Unpacked, is_archive
+
+if TYPE_CHECKING:
+    from holterqt.settings.input import InputSettings
 
 _MAX_SEARCHED_HEADERS = 200
 
@@ -51,6 +54,11 @@ def read(
         else:
             contents = _format(record).load(record, fs)
         return assemble(contents, record, fs=fs, units=units, leads=leads)
+
+
+def read_with(path: Path, given: "InputSettings") -> Recording:
+    """`read`, with the rate, unit and leads that the settings give."""
+    return read(path, fs=given.fs_hz, units=given.units, leads=given.leads or None)
 
 
 def _load_archive(archive: Path, fs_hz: float | None) -> Contents:
@@ -108,7 +116,7 @@ def _format(path: Path) -> ModuleType:
         raise InputError(
             "It is a table of intervals, not an ECG signal. Give it to `holterqt analyze`."
         )
-    if head.startswith(b"PAR1") or is_workbook(path, head):
+    if head.startswith(PARQUET_MAGIC) or is_workbook(path, head):
         raise InputError(
             "Parquet and xlsx files are read as interval tables, and no column named QT or RR was "
             "found in this one. Name them qt_ms and rr_ms, or save an ECG signal as CSV."

@@ -16,11 +16,11 @@ from typing import IO, Any
 from holterqt.errors import InputError, OutputError
 from holterqt.io import limits
 from holterqt.io.channels import StoredReader
+from holterqt.io.opening import PARQUET_MAGIC, ZIP_MAGIC
 from holterqt.io.results.atomic import scratch_prefix
 from holterqt.io.unsupported import role_by_name
 
 GZIP_MAGIC = b"\x1f\x8b\x08"
-_ZIP_MAGIC = b"PK\x03\x04"
 _PIECE_BYTES = 1 << 20
 _MAX_MEMBERS = 5000
 # Workbooks and other documents are zip files too.
@@ -29,7 +29,7 @@ _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, ValueErro
 
 
 def is_archive(path: Path, head: bytes) -> bool:
-    if not head.startswith(_ZIP_MAGIC):
+    if not head.startswith(ZIP_MAGIC):
         return head.startswith(GZIP_MAGIC)
     with suppress(*_DAMAGE, NotImplementedError), zipfile.ZipFile(path) as archive:
         names = archive.namelist()
@@ -81,7 +81,7 @@ class Unpacked:
         self.files.append(path)
         piece = stream.read(_PIECE_BYTES)
         # A workbook and a Parquet file are described at their ends.
-        head_tells = self._heads_only and not piece.startswith((_ZIP_MAGIC, b"PAR1"))
+        head_tells = self._heads_only and not piece.startswith((ZIP_MAGIC, PARQUET_MAGIC))
         _append(path, piece)
         self._count(piece)
         while not head_tells and (piece := stream.read(_PIECE_BYTES)):

@@ -133,7 +133,7 @@ def _rows(line: Timeline, groups: Ints, count: int, **columns: Any) -> list[dict
         "heart_rate_bpm": line.rate_bpm(groups, count),
         "qt_ms": line.medians(line.qt_ms, groups, count),
         "qtc_ms": line.medians(line.qtc_ms, groups, count),
-        "n_beats": profile.group_medians(groups, line.qtc_ms, count)[1],
+        "n_beats": profile.medians_and_counts(groups, line.qtc_ms, count)[1],
     }
     rows = pd.DataFrame(columns).to_dict("records")
     return [{str(key): value for key, value in row.items()} for row in rows]

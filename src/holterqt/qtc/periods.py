@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.dynamics.selection import usable_rr
+from holterqt.dynamics.selection import beats_by_period, usable_rr
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
 from holterqt.qtc.formulas import corrected_jtpeak
@@ -72,12 +72,7 @@ def analyze_periods(
     """`qtc_ms` is the headline's value per beat. Periods of one name are pooled."""
     if periods is None or periods.empty:
         return StageResult({"periods": skipped("It needs a table of periods.")})
-    r_s = numbers(beats, "r_s")
-    inside: dict[str, Bools] = {}
-    for name, start_s, end_s in periods.sort_values("start_s", kind="stable")[
-        ["name", "start_s", "end_s"]
-    ].itertuples(index=False):
-        inside[str(name)] = inside.get(str(name), False) | ((r_s >= start_s) & (r_s < end_s))
+    inside = beats_by_period(numbers(beats, "r_s"), periods.sort_values("start_s", kind="stable"))
     baseline = next(filter(_BASELINE_NAME.match, inside), next(iter(inside)))
 
     per_beat = {"qtc_ms": qtc_ms, "qt_ms": numbers(beats, "qt_ms")}

@@ -66,7 +66,7 @@ def epoch_edges(duration_s: float, epoch_s: float, clock_start_s: float = 0.0) -
     return np.concatenate([[0.0], np.arange(first_s, duration_s, epoch_s), [duration_s]])
 
 
-def group_medians(groups: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
+def medians_and_counts(groups: Ints, values: Floats, count: int) -> tuple[Floats, Ints]:
     """The median and the number of finite values in each of the groups 0 to `count` - 1."""
     finite, medians, sizes = np.isfinite(values), np.full(count, np.nan), np.zeros(count, int)
     # Some groups at a time, since grouping takes several times the memory of the values.
@@ -93,7 +93,7 @@ def epoch_of(r_s: Floats, edges_s: Floats) -> Ints:
 
 def epoch_medians(r_s: Floats, values: Floats, edges_s: Floats, least_beats: int = 1) -> Epochs:
     """The median of each epoch that holds at least `least_beats` values."""
-    medians, beats = group_medians(epoch_of(r_s, edges_s), values, len(edges_s) - 1)
+    medians, beats = medians_and_counts(epoch_of(r_s, edges_s), values, len(edges_s) - 1)
     return Epochs(edges_s, np.where(beats >= least_beats, medians, np.nan), beats)
 
 
@@ -139,13 +139,13 @@ def sustained_extremes(
     """
     if len(epochs.medians) <= span:
         return None
-    runs = np.lib.stride_tricks.sliding_window_view(epochs.medians, span)
-    measured = np.isfinite(runs).sum(axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(epochs.medians, span)
+    measured = np.isfinite(windows).sum(axis=1)
     usable = np.flatnonzero((measured > 0) & (measured >= least_share * span - 1e-9))
     if len(usable) < 2:
         return None
-    medians = np.nanmedian(runs[usable], axis=1)
-    means = np.nanmean(runs[usable], axis=1)
+    medians = np.nanmedian(windows[usable], axis=1)
+    means = np.nanmean(windows[usable], axis=1)
     # Overlapping runs often share their median; the mean picks the one centred on the extreme.
     order = np.lexsort((means, medians))
 

@@ -90,7 +90,7 @@ class Timeline:
 
     def medians(self, values: Floats, groups: Ints, count: int) -> Floats:
         """The median of each group of beats; NaN where it has too few."""
-        medians, beats = profile.group_medians(groups, values, count)
+        medians, beats = profile.medians_and_counts(groups, values, count)
         return np.where(beats >= self.least_epoch_beats, medians, np.nan)
 
     @cached_property

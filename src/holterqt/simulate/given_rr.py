@@ -38,7 +38,7 @@ def load_rr(source: Path | tuple[float, ...], rhythm: str | None) -> pd.DataFram
 
 
 def _from_csv(path: Path) -> pd.DataFrame:
-    from holterqt.io.tables.table import read_table
+    from holterqt.io.tables.reading import read_table
 
     table = read_table(path, ["rr_ms", "r_s"])
     if column := table.find("rr_ms", "rr"):

@@ -27,6 +27,7 @@ OPENING_S = 600.0
 SLOT_S = 600.0
 RAMP_S = 60.0
 LIGHT_NOISE = {"qt_jitter_ms": 2, "muscle_mv": 0.008, "wander_mv": 0.05}
+_DESIGN = ["subject", "sex", "period", "treatment", "time_h", "concentration"]
 
 
 class StudySpec(Section):
@@ -126,9 +127,6 @@ class Study:
                 holter.write(draft / "recordings" / f"{record}.ecg")
             self.design().to_csv(draft / "design.csv", index=False)
         return Path(folder)
-
-
-_DESIGN = ["subject", "sex", "period", "treatment", "time_h", "concentration"]
 
 
 def simulate_study(**fields: Any) -> Study:

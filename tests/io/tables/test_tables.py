@@ -10,7 +10,7 @@ from holterqt.io.reading import identify, read
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.intervals import read_intervals
 from holterqt.io.tables.periods import read_periods
-from holterqt.io.tables.table import read_table
+from holterqt.io.tables.reading import read_table
 
 RR_MS = np.random.default_rng(0).integers(850, 1150, 40).astype(float)
 QT_MS = np.random.default_rng(1).integers(3800, 4200, 40) / 10

@@ -13,6 +13,7 @@ from holterqt.dynamics.hysteresis.adaptation import adaptation_time, curvature, 
 from holterqt.dynamics.hysteresis.time_constant import HysteresisFit, hold_curve
 from holterqt.dynamics.memory.error_profile import TimeConstant
 from holterqt.dynamics.memory.series import Series
+from holterqt.dynamics.selection import beats_by_period
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
 from holterqt.io.tables.clock import seconds_of_day
@@ -25,13 +26,9 @@ Start = dt.datetime | dt.time | str | None
 def split_beats(
     r_s: Floats, start: Start, periods: pd.DataFrame | None, settings: HysteresisSettings
 ) -> dict[str, Bools]:
-    """The beats of each named period (periods of one name are pooled), or else of day and night."""
+    """The beats of each named period, or else of day and night."""
     if periods is not None and len(periods):
-        conditions: dict[str, Bools] = {}
-        for name, first_s, stop_s in periods[["name", "start_s", "end_s"]].itertuples(index=False):
-            inside = (r_s >= first_s) & (r_s < stop_s)
-            conditions[str(name)] = conditions.get(str(name), False) | inside
-        return conditions
+        return beats_by_period(r_s, periods)
     if start is None:
         raise NotMeasurableError(
             "Day and night need the recording's start time; other conditions need a periods file."

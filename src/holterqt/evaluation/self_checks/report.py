@@ -14,7 +14,7 @@ from holterqt.evaluation.self_checks.trials import (
     Trial,
     check_recording,
 )
-from holterqt.io.reading import read
+from holterqt.io.reading import read_with
 from holterqt.io.results.folder import strict
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import count, number, percent
@@ -29,12 +29,11 @@ def check_recordings(
     paths: Sequence[Path], patterns: Sequence[str], settings: Settings, progress: Progress | None
 ) -> tuple[list[SelfCheck], list[str]]:
     """The outcome of each recording in or among `paths`, and warnings about those left out."""
-    found, given = name_recordings(paths, patterns), settings.input
+    found = name_recordings(paths, patterns)
     checks, warnings = [], []
     for done, (name, path) in enumerate(found.items(), start=1):
         try:
-            recording = read(path, fs=given.fs_hz, units=given.units, leads=given.leads or None)
-            checks.append(check_recording(name, recording, settings))
+            checks.append(check_recording(name, read_with(path, settings.input), settings))
         except HolterQTError as error:
             warnings.append(f"{name} is left out. {error}")
         if progress:

@@ -1,7 +1,11 @@
 """One module or package per format.
 
 A format's module defines `NAME`, `matches(head: bytes) -> bool`, which judges a file's first
-64 KiB, and `load(path, fs_hz) -> Contents`.
+64 KiB, and `load(path, fs_hz) -> Contents`. It may also define:
+
+- `MAY_HAVE_HEADER`, if such a file could be the samples of a WFDB header beside it;
+- `LAST_RESORT`, if it has no signature, so that tables and foreign files are ruled out first;
+- `is_ecg(head) -> bool`, by which a search of a folder passes over other files of that format.
 """
 
 from functools import cache

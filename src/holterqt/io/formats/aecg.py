@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
-from holterqt.io.formats.common import strips, xml_files
+from holterqt.io.channels import Contents
+from holterqt.io.formats.common import header_facts, strips, xml_files
 from holterqt.io.units import mv_per_unit
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def matches(head: bytes) -> bool:
     return xml_files.has_root(head, "AnnotatedECG")
 
 
-def load(path: Path, fs_hz: float | None) -> found.Contents:
+def load(path: Path, fs_hz: float | None) -> Contents:
     root = xml_files.parse(path)
     groups, starts = [], []
     for series in root.findall("component/series"):
@@ -43,8 +43,8 @@ def load(path: Path, fs_hz: float | None) -> found.Contents:
         groups,
         format=NAME,
         start=start,
-        sex=found.sex_from(_attribute(root, ".//administrativeGenderCode", "code")),
-        age_years=found.age_at(born, start),
+        sex=header_facts.sex_from(_attribute(root, ".//administrativeGenderCode", "code")),
+        age_years=header_facts.age_at(born, start),
     )
 
 
@@ -54,7 +54,7 @@ def _attribute(parent: "Element", path: str, name: str) -> str:
 
 
 def _moment(text: str) -> Start:
-    return found.start_from(*strips.compact_moment(text))
+    return header_facts.start_from(*strips.compact_moment(text))
 
 
 def _seconds(sequence: "Element", path: str, what: str, default: float | None = None) -> float:

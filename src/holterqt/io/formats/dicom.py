@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
 from holterqt.io import limits
-from holterqt.io.formats.common import strips
+from holterqt.io.channels import Contents
+from holterqt.io.formats.common import header_facts, strips
 from holterqt.io.leads import kind_of
 
 NAME = "DICOM"
@@ -56,7 +56,7 @@ def _begins_with_elements(head: bytes) -> bool:
     return True
 
 
-def load(path: Path, fs_hz: float | None) -> found.Contents:
+def load(path: Path, fs_hz: float | None) -> Contents:
     import pydicom
 
     limits.check_whole_file(path.stat().st_size)
@@ -73,7 +73,7 @@ def load(path: Path, fs_hz: float | None) -> found.Contents:
         raise InputError("The DICOM file is damaged or cut off. Export it again.") from None
 
 
-def _contents(dataset: Any) -> found.Contents:
+def _contents(dataset: Any) -> Contents:
     if "WaveformSequence" not in dataset:
         raise InputError(
             "This DICOM file holds no waveform: it is an image or a document, or is cut off. "
@@ -97,9 +97,11 @@ def _contents(dataset: Any) -> found.Contents:
     return strips.join(
         [_strips(group, order, repairs) for group in originals or rhythms],
         format=NAME,
-        start=found.start_from(day, clock),
-        sex=found.sex_from(dataset.get("PatientSex")),
-        age_years=found.plausible_age(int(stated[1])) if stated else found.age_at(born, day),
+        start=header_facts.start_from(day, clock),
+        sex=header_facts.sex_from(dataset.get("PatientSex")),
+        age_years=header_facts.plausible_age(int(stated[1]))
+        if stated
+        else header_facts.age_at(born, day),
         warnings=repairs,
     )
 

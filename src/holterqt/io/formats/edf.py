@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
 from holterqt.io import limits
+from holterqt.io.channels import Channel, Contents
+from holterqt.io.formats.common import header_facts
 from holterqt.io.formats.common.binary import int24, read_values
 from holterqt.stage import Floats, Ints
 
@@ -48,7 +49,7 @@ def matches(head: bytes) -> bool:
     )
 
 
-def load(path: Path, fs_hz: float | None) -> found.Contents:
+def load(path: Path, fs_hz: float | None) -> Contents:
     file = _File(path)
     kind = "BDF" if file.sample_bytes == 3 else "EDF"
     variant = _text(file.header[192:197]).upper()
@@ -64,15 +65,15 @@ def load(path: Path, fs_hz: float | None) -> found.Contents:
             "Export it again."
         )
     patient = _text(file.header[8:88]).split()
-    return found.Contents(
+    return Contents(
         format=kind + variant[3:] if variant.endswith(("+C", "+D")) else kind,
         channels=[file.channel(i) for i in file.signals],
         read=file.read,
         start=start,
         runs=runs,
         usually_ecg=False,
-        sex=found.sex_from(patient[1]) if len(patient) > 3 else None,
-        age_years=found.age_at(_long_date(patient[2]), start) if len(patient) > 3 else None,
+        sex=header_facts.sex_from(patient[1]) if len(patient) > 3 else None,
+        age_years=header_facts.age_at(_long_date(patient[2]), start) if len(patient) > 3 else None,
         warnings=file.warnings,
     )
 
@@ -106,22 +107,22 @@ def _long_date(text: str) -> date | None:
     match = re.fullmatch(r"(\d\d?)-([A-Z]{3})-(\d{4})", text.upper())
     if not match or match[2] not in _MONTHS:
         return None
-    return found.date_or_none(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))
+    return header_facts.date_or_none(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))
 
 
 def _start(header: bytes) -> datetime | time | None:
     digits = [[int(n) for n in re.findall(rb"\d+", header[at : at + 8])] for at in (168, 176)]
-    clock = found.time_or_none(*digits[1]) if len(digits[1]) == 3 else None
+    clock = header_facts.time_or_none(*digits[1]) if len(digits[1]) == 3 else None
     words = _text(header[88:168]).split()
     stated = words[1] if len(words) > 1 and words[0] == "Startdate" else ""
     day = _long_date(stated)
     if day is None and stated != "X" and len(digits[0]) == 3:
         of_month, month, year = digits[0]
-        day = found.date_or_none(year + (1900 if year >= 85 else 2000), month, of_month)
+        day = header_facts.date_or_none(year + (1900 if year >= 85 else 2000), month, of_month)
     # Anonymisers write midnight on 1 January 1985, which tells nothing of day and night.
     if clock == time(0) and day in (None, date(1985, 1, 1)):
         return None
-    return found.start_from(day, clock)
+    return header_facts.start_from(day, clock)
 
 
 class _File:
@@ -189,14 +190,14 @@ class _File:
                     "demands; the file was read all the same."
                 )
 
-    def channel(self, index: int) -> found.Channel:
+    def channel(self, index: int) -> Channel:
         low, high, digital_low, digital_high = (
             _number(self.fields[name][index])
             for name in ("physical_min", "physical_max", "digital_min", "digital_max")
         )
         scale = (high - low) / ((digital_high - digital_low) or math.nan)
         fault = "" if abs(scale) > 0 else "its physical or digital range is empty"
-        return found.Channel(
+        return Channel(
             name=self.fields["label"][index],
             fs_hz=round(self.per_record[index] / self.record_s, 9),
             n_samples=self.per_record[index] * self.n_records,

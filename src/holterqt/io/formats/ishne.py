@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
+from holterqt.io.channels import Channel, Contents
+from holterqt.io.formats.common import header_facts
 from holterqt.io.formats.common.binary import read_values, take_columns
 from holterqt.io.leads import FRANK_LEADS, STANDARD_LEADS
 from holterqt.stage import Floats, Ints
@@ -27,7 +28,7 @@ def matches(head: bytes) -> bool:
     return head.startswith(b"ISHNE1.0")
 
 
-def load(path: Path, fs_hz: float | None) -> found.Contents:
+def load(path: Path, fs_hz: float | None) -> Contents:
     header = _read_header(path)
     (n_leads,) = _shorts(header, 156, 1)
     if not 1 <= n_leads <= 12:
@@ -44,17 +45,19 @@ def load(path: Path, fs_hz: float | None) -> found.Contents:
         values = read_values(path, offset + 2 * n_leads * start, n_leads * (stop - start), "<i2")
         return take_columns(values.reshape(-1, n_leads), columns)
 
-    born, day = (found.date_or_none(*_shorts(header, at, 3)[::-1]) for at in (132, 138))
+    born, day = (header_facts.date_or_none(*_shorts(header, at, 3)[::-1]) for at in (132, 138))
     clock = _shorts(header, 150, 3)
-    return found.Contents(
+    return Contents(
         format=NAME,
         channels=_channels(header, n_leads, n_samples),
         read=read,
         # An absent number may be written as 0, so midnight on no date is no time at all.
-        start=found.start_from(day, found.time_or_none(*clock)) if day or any(clock) else None,
+        start=header_facts.start_from(day, header_facts.time_or_none(*clock))
+        if day or any(clock)
+        else None,
         has_pacemaker=_shorts(header, 230, 1)[0] > 0,
         sex={1: "male", 2: "female"}.get(_shorts(header, 128, 1)[0]),
-        age_years=found.age_at(born, day),
+        age_years=header_facts.age_at(born, day),
         warnings=warnings,
     )
 
@@ -71,11 +74,11 @@ def _shorts(header: bytes, offset: int, count: int) -> tuple[int, ...]:
     return struct.unpack_from(f"<{count}h", header, offset)
 
 
-def _channels(header: bytes, n_leads: int, n_samples: int) -> list[found.Channel]:
+def _channels(header: bytes, n_leads: int, n_samples: int) -> list[Channel]:
     (rate,) = _shorts(header, 272, 1)
     codes, nanovolts = _shorts(header, 158, n_leads), _shorts(header, 206, n_leads)
     return [
-        found.Channel(
+        Channel(
             name=_LEAD_CODES.get(code, f"ECG{i + 1}"),
             fs_hz=None if rate in (0, -9) else float(rate),
             n_samples=n_samples,

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
-from holterqt.io.formats.common import strips, xml_files
+from holterqt.io.channels import Contents
+from holterqt.io.formats.common import header_facts, strips, xml_files
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -23,7 +23,7 @@ def matches(head: bytes) -> bool:
     return xml_files.has_root(head, "RestingECG")
 
 
-def load(path: Path, fs_hz: float | None) -> found.Contents:
+def load(path: Path, fs_hz: float | None) -> Contents:
     root = xml_files.parse(path)
     warnings: list[str] = []
     groups = []
@@ -41,8 +41,8 @@ def load(path: Path, fs_hz: float | None) -> found.Contents:
         groups,
         format=NAME,
         start=_start(root),
-        sex=found.sex_from(_text(root, "PatientDemographics/Gender")),
-        age_years=found.plausible_age(int(age))
+        sex=header_facts.sex_from(_text(root, "PatientDemographics/Gender")),
+        age_years=header_facts.plausible_age(int(age))
         if in_years and re.fullmatch(r"\d{1,3}", age)
         else None,
         warnings=warnings,
@@ -58,8 +58,10 @@ def _start(root: "Element") -> datetime | time | None:
     dated = re.fullmatch(r"(\d\d)-(\d\d)-(\d{4})", _text(root, "TestDemographics/AcquisitionDate"))
     day: date | None = None
     if dated:
-        day = found.date_or_none(int(dated[3]), int(dated[1]), int(dated[2]))
-    return found.start_from(day, found.time_or_none(*map(int, clock.groups())) if clock else None)
+        day = header_facts.date_or_none(int(dated[3]), int(dated[1]), int(dated[2]))
+    return header_facts.start_from(
+        day, header_facts.time_or_none(*map(int, clock.groups())) if clock else None
+    )
 
 
 def _strip(lead: "Element", fs_hz: float, warnings: list[str]) -> strips.Strip:

@@ -10,10 +10,10 @@ _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write `frame` as UTF-8 without its index; call it on a path from `io.atomic`.
+    """Write `frame` as UTF-8 without its index; call it on a path from `atomic`.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, which
-    `io.tables.read_table` takes off again.
+    `read_table` takes off again.
     """
     safe = frame.rename(columns=_defused)
     for position, dtype in enumerate(frame.dtypes):

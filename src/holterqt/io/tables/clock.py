@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from holterqt.io.channels import date_or_none
+from holterqt.io.formats.common.header_facts import date_or_none
 from holterqt.io.tables.numbers import CellError, is_missing
 from holterqt.stage import Floats
 

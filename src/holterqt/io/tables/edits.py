@@ -12,7 +12,8 @@ from holterqt.errors import InputError, OutputError
 from holterqt.io.opening import PathLike
 from holterqt.io.results.atomic import write_file
 from holterqt.io.results.safe_csv import write_csv
-from holterqt.io.tables.table import Table, read_table
+from holterqt.io.tables.reading import read_table
+from holterqt.io.tables.table import Table
 from holterqt.version import FORMAT_VERSION
 
 EDITS_FILE = "edits.csv"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from holterqt.io.leads import kind_of
+from holterqt.io.opening import PARQUET_MAGIC
 from holterqt.io.tables import headings, sheets, text_files
 
 
@@ -24,7 +25,7 @@ def _has_ecg(names: list[str]) -> bool:
 
 def _column_names(path: Path, head: bytes) -> list[list[str]]:
     """The column names of each table in the file."""
-    if head.startswith(b"PAR1"):
+    if head.startswith(PARQUET_MAGIC):
         return [_parquet_names(path)]
     if sheets.is_workbook(path, head):
         tables = list(sheets.workbook_sheets(path, headings.HEADER_ROWS).values())

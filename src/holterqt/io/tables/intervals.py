@@ -10,7 +10,8 @@ from holterqt.io.leads import listed
 from holterqt.io.opening import PathLike
 from holterqt.io.tables import headings, text_files
 from holterqt.io.tables.clock import Clock
-from holterqt.io.tables.table import Table, read_table, table_from_frame
+from holterqt.io.tables.reading import read_table, table_from_frame
+from holterqt.io.tables.table import Table
 from holterqt.stage import Floats
 
 Start = datetime | time | None

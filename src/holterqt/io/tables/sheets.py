@@ -12,6 +12,7 @@ from typing import Any
 
 from holterqt.errors import InputError
 from holterqt.io import limits
+from holterqt.io.opening import ZIP_MAGIC
 from holterqt.io.tables import text_files
 
 # A row's line number and its trimmed cells.
@@ -59,7 +60,7 @@ def text_rows(content: str) -> tuple[list[Row], str]:
 
 
 def is_workbook(path: Path, head: bytes) -> bool:
-    if not head.startswith(b"PK\x03\x04"):
+    if not head.startswith(ZIP_MAGIC):
         return False
     try:
         with zipfile.ZipFile(path) as archive:

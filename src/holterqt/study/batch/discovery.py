@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from holterqt.errors import InputError
+from holterqt.io.formats.ishne import ANNOTATION_MAGIC
 from holterqt.io.formats.wfdb.annotations import looks_like_annotations
 from holterqt.io.formats.wfdb.header import parts_of
 from holterqt.io.opening import read_head
@@ -87,6 +88,6 @@ def _not_a_recording(path: Path) -> str | None:
         return None if suspect or suffix in _GENERAL_SUFFIXES else "empty or unreadable"
     if suffix == ".dat" and path.with_suffix(".hea").exists():
         return "belongs to a WFDB header"
-    if head.startswith(b"ANN  1.0") or (suffix != ".dat" and looks_like_annotations(head)):
+    if head.startswith(ANNOTATION_MAGIC) or (suffix != ".dat" and looks_like_annotations(head)):
         return "annotations"
     return None if suspect else why_not_a_recording(path)

@@ -13,13 +13,13 @@ import locket
 from holterqt import api
 from holterqt.errors import HolterQTError, InputError, SettingsError
 from holterqt.findings import findings_in, messages, prominent
-from holterqt.io.reading import identify, read
+from holterqt.io.reading import identify, read_with
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as results
 from holterqt.io.tables.edits import EDITS_FILE
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.study.batch.fingerprint import Files, Fingerprint, settings_digest
-from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, STATE
+from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, STATE, Outcome
 from holterqt.version import __version__
 
 ANALYSED, BEATS_KEPT, SKIPPED = "analysed", "beats_kept", "skipped"
@@ -40,20 +40,6 @@ class Job:
 
     def state_file(self, suffix: str) -> Path:
         return self.folder.parent / STATE / f"{self.folder.name}.{suffix}"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """A job's share of the status table."""
-
-    status: str
-    action: str = ""
-    qtc_ms: float | None = None
-    method: str = ""
-    findings: str = ""
-    warnings: int | None = None
-    message: str = ""
-    seconds: float | None = None
 
 
 def finished_earlier(job: Job) -> Outcome | None:
@@ -113,8 +99,7 @@ def _update(job: Job) -> Outcome:
 def _open(job: Job) -> Recording | Path:
     if identify(job.path) == "intervals":
         return job.path
-    asked = job.settings.input
-    return read(job.path, fs=asked.fs_hz, units=asked.units, leads=asked.leads or None)
+    return read_with(job.path, job.settings.input)
 
 
 def _fingerprint(job: Job, given: Recording | Path, earlier: Fingerprint | None) -> Fingerprint:

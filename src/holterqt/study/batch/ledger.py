@@ -31,7 +31,22 @@ _STATUS_COLUMNS = [
 
 
 @dataclass(kw_only=True)
-class Row:
+class Outcome:
+    """What came of the work on one recording."""
+
+    status: str = PENDING
+    action: str = ""
+    qtc_ms: float | None = None
+    method: str = ""
+    # The codes of the headline's findings, gravest first, with spaces between them.
+    findings: str = ""
+    warnings: int | None = None
+    message: str = ""
+    seconds: float | None = None
+
+
+@dataclass(kw_only=True)
+class Row(Outcome):
     """One recording, and the name of its result folder."""
 
     record: str
@@ -45,15 +60,9 @@ class Row:
     sex: str | None = None
     age_years: float | None = None
     groups: dict[str, str] = field(default_factory=dict)
-    status: str = PENDING
-    action: str = ""
-    qtc_ms: float | None = None
-    method: str = ""
-    # The codes of the headline's findings, gravest first, with spaces between them.
-    findings: str = ""
-    warnings: int | None = None
-    message: str = ""
-    seconds: float | None = None
+
+    def take(self, outcome: Outcome) -> None:
+        vars(self).update(vars(outcome))
 
 
 def is_batch(folder: Path) -> bool:

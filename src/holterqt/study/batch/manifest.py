@@ -12,7 +12,8 @@ import pandas as pd
 
 from holterqt.errors import InputError
 from holterqt.io.reading import identify, record_path
-from holterqt.io.tables.table import Table, read_table
+from holterqt.io.tables.reading import read_table
+from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import is_value
 from holterqt.settings import Settings
 from holterqt.study.batch.discovery import Found

@@ -16,8 +16,8 @@ from holterqt.io.results.folder import is_result
 from holterqt.settings import Settings
 from holterqt.study.batch.discovery import Found, find_recordings
 from holterqt.study.batch.entry import Entry, located
-from holterqt.study.batch.job import SKIPPED, Job, Outcome, finished_earlier, process
-from holterqt.study.batch.ledger import FAILED, LEDGER, STATE, Ledger, Row
+from holterqt.study.batch.job import SKIPPED, Job, finished_earlier, process
+from holterqt.study.batch.ledger import FAILED, LEDGER, STATE, Ledger, Outcome, Row
 from holterqt.study.batch.manifest import read_manifest
 from holterqt.study.batch.pace import Pace, cost_of
 
@@ -94,7 +94,7 @@ def run_batch(
         for entry, row, own in zip(found.entries, rows, own_settings, strict=True):
             job = _job(entry, folder / row.record, own, options)
             if outcome := finished_earlier(job):
-                vars(row).update(vars(outcome))
+                row.take(outcome)
             else:
                 jobs.append(job)
         ledger.save()
@@ -190,7 +190,7 @@ def _work_through(
         began = saved = time.monotonic()
         for finished, (job, outcome) in enumerate(outcomes, 1):
             row, now = rows[job.folder.name], time.monotonic()
-            vars(row).update(vars(outcome))
+            row.take(outcome)
             if outcome.status == FAILED or outcome.action == SKIPPED:
                 pace.drop(costs[job.folder])
             else:

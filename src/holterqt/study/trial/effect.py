@@ -17,7 +17,7 @@ from holterqt.study.trial.time_points import drug_free
 
 QTC_LIMITS_MS = (450, 480, 500)
 CHANGE_LIMITS_MS = (30, 60)
-# The individual correction can lead only if it keeps this share of the subjects.
+# The individual correction can lead only if it keeps this share of the time points.
 _LEAST_WITH_CURVE = 0.75
 
 

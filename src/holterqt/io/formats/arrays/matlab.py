@@ -81,7 +81,7 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 def _flattened(path: tuple[str, ...], value: Any) -> Iterator[Variable]:
     """The arrays inside structures and cells."""
-    if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque",):
+    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque":
         return
     if value.dtype.names:
         for field in value.dtype.names:

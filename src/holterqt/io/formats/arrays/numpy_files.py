@@ -20,6 +20,7 @@ from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.arrays.signals import contents_of
 from holterqt.io.formats.arrays.variables import Variable, check_count
 from holterqt.io.formats.common.binary import read_values, take_columns
+from holterqt.io.opening import ZIP_MAGIC
 
 NAME = "NumPy"
 
@@ -29,7 +30,7 @@ _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError
 
 def matches(head: bytes) -> bool:
     first_member = head[30 : 30 + int.from_bytes(head[26:28], "little")]
-    zipped = head.startswith(b"PK\x03\x04") and first_member.endswith(b".npy")
+    zipped = head.startswith(ZIP_MAGIC) and first_member.endswith(b".npy")
     return zipped or head.startswith(npy.MAGIC_PREFIX)
 
 

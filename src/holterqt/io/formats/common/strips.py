@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
 from holterqt.io import limits
+from holterqt.io.channels import Channel, Contents
+from holterqt.io.formats.common import header_facts
 from holterqt.io.leads import unique_names
 from holterqt.io.units import mv_per_unit
 from holterqt.stage import Floats
@@ -53,13 +54,13 @@ def compact_moment(text: object) -> tuple[date | None, time | None]:
     )
     if not match:
         return None, None
-    day = found.date_or_none(int(match[1]), int(match[2]), int(match[3]))
+    day = header_facts.date_or_none(int(match[1]), int(match[2]), int(match[3]))
     if not match[4]:
         return day, None
-    return day, found.time_or_none(int(match[4]), int(match[5]), float(match[6] or 0))
+    return day, header_facts.time_or_none(int(match[4]), int(match[5]), float(match[6] or 0))
 
 
-def join(groups: Sequence[Sequence[Strip]], **facts: Any) -> found.Contents:
+def join(groups: Sequence[Sequence[Strip]], **facts: Any) -> Contents:
     """Contents from groups of simultaneous strips, of which those of one set of leads are used."""
     groups = [group for group in groups if group and all(len(strip.stored) for strip in group)]
     if not groups:
@@ -90,7 +91,7 @@ def _signature(group: Sequence[Strip]) -> list[tuple[str, float]]:
     return [(strip.name, strip.fs_hz) for strip in group]
 
 
-def _contents(groups: list[Sequence[Strip]], lengths: list[int], **facts: Any) -> found.Contents:
+def _contents(groups: list[Sequence[Strip]], lengths: list[int], **facts: Any) -> Contents:
     edges = np.cumsum([0, *lengths]).tolist()
     first = groups[0]
 
@@ -111,7 +112,7 @@ def _contents(groups: list[Sequence[Strip]], lengths: list[int], **facts: Any) -
         if group[0].start_s > _end_s(before) + 0.5 / fs_hz
     ]
     channels = [
-        found.Channel(
+        Channel(
             name=name,
             fs_hz=fs_hz,
             n_samples=edges[-1],
@@ -121,7 +122,7 @@ def _contents(groups: list[Sequence[Strip]], lengths: list[int], **facts: Any) -
         )
         for name, strip in zip(unique_names(s.name for s in first), first, strict=True)
     ]
-    return found.Contents(channels=channels, read=read, runs=runs, usually_ecg=False, **facts)
+    return Contents(channels=channels, read=read, runs=runs, usually_ecg=False, **facts)
 
 
 def _values(strip: Strip, start: int, stop: int) -> Floats:

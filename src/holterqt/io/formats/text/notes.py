@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
 
-from holterqt.io import channels as found
+from holterqt.io.formats.common import header_facts
 from holterqt.io.formats.text.stated_rates import rates_in, watch_rate
 from holterqt.io.leads import STANDARD_LEADS, canonical_name, kind_of
 from holterqt.io.rates import StatedRate
@@ -115,6 +115,6 @@ def _read_opensignals(notes: Notes, line: str) -> None:
             notes.sensors |= {str(label): str(sensor) for label, sensor in pairs}
         notes.columns = [str(name) for device in devices for name in device["column"]]
         hour, minute, second = devices[0]["time"].split(":")
-        day = found.date_or_none(*map(int, devices[0]["date"].split("-")))
-        clock = found.time_or_none(int(hour), int(minute), float(second))
-        notes.start = found.start_from(day, clock)
+        day = header_facts.date_or_none(*map(int, devices[0]["date"].split("-")))
+        clock = header_facts.time_or_none(int(hour), int(minute), float(second))
+        notes.start = header_facts.start_from(day, clock)

@@ -9,8 +9,8 @@ from datetime import datetime, time
 from pathlib import Path, PurePosixPath
 
 from holterqt.errors import InputError
-from holterqt.io import channels as found
 from holterqt.io import limits
+from holterqt.io.formats.common import header_facts
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 # Files of any format are tried against this, so it does without importing wfdb.
@@ -168,10 +168,10 @@ def _start(text: str) -> datetime | time | None:
     day = re.search(r"(\d+)/(\d+)/(\d+)", text)
     if not clock:
         return None
-    when = found.date_or_none(int(day[3]), int(day[2]), int(day[1])) if day else None
-    of_day = found.time_or_none(int(clock[1] or 0), int(clock[2]), float(clock[3]))
+    when = header_facts.date_or_none(int(day[3]), int(day[2]), int(day[1])) if day else None
+    of_day = header_facts.time_or_none(int(clock[1] or 0), int(clock[2]), float(clock[3]))
     # Writers put 0:0:0 for a time that they do not know.
-    return found.start_from(when, of_day) if when or of_day != time(0) else None
+    return header_facts.start_from(when, of_day) if when or of_day != time(0) else None
 
 
 def _subject(comments: list[str]) -> tuple[str | None, float | None]:
@@ -182,8 +182,8 @@ def _subject(comments: list[str]) -> tuple[str | None, float | None]:
     age = re.search(r"(?i)\bage>?\s*:\s*(\d{1,3})\b", text)
     years = age[1] if age else short and short[1]
     return (
-        found.sex_from(sex[1] if sex else short and short[2]),
-        found.plausible_age(int(years)) if years else None,
+        header_facts.sex_from(sex[1] if sex else short and short[2]),
+        header_facts.plausible_age(int(years)) if years else None,
     )
 
 

@@ -65,11 +65,11 @@ class _Record:
         }
         self.file_of = [files[signal.file] for signal in self.signals]
         self.place_of = [self.file_of[:i].count(file) for i, file in enumerate(self.file_of)]
-        sound = [file for file in files.values() if not file.fault]
-        self.paths = [header.path, *(file.path for file in sound)]
-        held = max((file.n_frames for file in sound), default=0)
+        intact = [file for file in files.values() if not file.fault]
+        self.paths = [header.path, *(file.path for file in intact)]
+        held = max((file.n_frames for file in intact), default=0)
         self.n_frames = min(claimed_frames or held, held)
-        for file in sound:
+        for file in intact:
             self._check_length(file, claimed_frames or held)
         self.channels = [self._channel(i, header.frame_hz) for i in range(len(self.signals))]
         if ungained := [s.name or "a signal" for s in self.signals if not s.calibrated]:

@@ -10,6 +10,8 @@ from holterqt.study.trial.reading.columns import StudyTable
 
 # A baseline concentration over this share of the peak is left from an earlier dose.
 _CARRIED_OVER = 0.05
+# The share of a treatment's rows whose time the placebo must have too.
+_LEAST_SHARED_TIMES = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def _refuse_slips(sheet: StudyTable, rows: pd.DataFrame, placebo: str) -> None:
         if not (own["time_h"] > 0).any():
             raise sheet.table.error(f"{name} has no time after the dose. Add or remove its rows.")
     for name, own in after.groupby("treatment"):
-        if 2 * own["time_h"].isin(placebo_times).sum() < len(own) / 2:
+        if own["time_h"].isin(placebo_times).mean() < _LEAST_SHARED_TIMES:
             raise sheet.table.error(
                 f"{name} and {placebo} share few or no times after the dose. Give the nominal "
                 "times, and not those at which each ECG was really taken."

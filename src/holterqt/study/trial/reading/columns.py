@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from holterqt.errors import InputError
+from holterqt.io.formats.common.header_facts import sex_from
 from holterqt.io.leads import listed
 from holterqt.io.tables.headings import INTERVALS
-from holterqt.io.tables.table import Table, read_table, table_from_frame
+from holterqt.io.tables.reading import read_table, table_from_frame
+from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import key_of
 from holterqt.stage import Floats
 from holterqt.study.trial.findings import Code, Finding
@@ -44,7 +46,6 @@ _WORDED_TIME = re.compile(
     r"(?i)([-+]?\d*[.,]?\d+) ?(?:(min(?:ute)?s?)|h|hrs?|hours?)\.?(?: (post|pre)[ -]?dose)?"
 )
 _UNQUANTIFIED = re.compile(r"(?i)<.*|b(lq|ql|loq|lloq)")
-_SEXES = {"f": "female", "female": "female", "m": "male", "male": "male"}
 
 
 @dataclass(eq=False)
@@ -124,7 +125,7 @@ def shared_columns(sheet: StudyTable) -> pd.DataFrame:
     rows["time_h"] = _hours(sheet, sheet.require("time_h"))
     for name in ("period", "sex", "concentration_unit"):
         rows[name] = sheet.words(column) if (column := sheet.find(name)) else ""
-    rows["sex"] = [_SEXES.get(word.lower(), word) for word in rows["sex"]]
+    rows["sex"] = [sex_from(word) or word for word in rows["sex"]]
     rows["concentration"] = np.nan
     if column := sheet.find("concentration"):
         rows["concentration"] = _concentrations(sheet, column)
