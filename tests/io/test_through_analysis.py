@@ -23,6 +23,17 @@ def as_text(times_s, samples, unit=""):
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
+def test_our_beat_table_as_csv_keeps_its_columns_and_their_doubts(ecg_mv, tmp_path):
+    beats = holterqt.measure_beats(holterqt.Recording.from_array(ecg_mv, fs=250))
+    beats = beats.assign(t_end_alt_s=beats["t_end_s"] + 0.1, flutter=True)
+    beats.to_csv(tmp_path / "beats.csv", index=False)
+    again = holterqt.analyze(tmp_path / "beats.csv")
+    assert set(beats) - set(again.beats) == {"median_beat"}
+    assert {"t_end_ambiguous", "flutter"} <= {each["code"] for each in again.summary["findings"]}
+    assert again.summary["headline"]["qtc_other_t_end_ms"] == pytest.approx(520, abs=8)
+    again.save(tmp_path / "out")
+
+
 def test_a_repair_is_shown_everywhere_and_an_identity_nowhere(
     ecg_mv, saved, ishne_bytes, tmp_path, capsys
 ):

@@ -137,6 +137,10 @@ def test_our_own_beat_table_comes_back_from_csv(tmp_path):
     assert warnings == []
 
 
+def test_another_programs_columns_are_not_taken_for_ours():
+    assert_clean(CLEAN.assign(shape="wide", flutter="perhaps"))
+
+
 @pytest.mark.parametrize(
     ("content", "phrase"),
     [

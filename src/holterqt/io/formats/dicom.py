@@ -94,14 +94,15 @@ def _contents(dataset: Any) -> Contents:
     )
     born, _ = strips.compact_moment(dataset.get("PatientBirthDate"))
     stated = re.fullmatch(r"(\d{1,3})Y", str(dataset.get("PatientAge") or ""))
+    age_years = (
+        header_facts.plausible_age(int(stated[1])) if stated else header_facts.age_at(born, day)
+    )
     return strips.join(
         [_strips(group, order, repairs) for group in originals or rhythms],
         format=NAME,
         start=header_facts.start_from(day, clock),
         sex=header_facts.sex_from(dataset.get("PatientSex")),
-        age_years=header_facts.plausible_age(int(stated[1]))
-        if stated
-        else header_facts.age_at(born, day),
+        age_years=age_years,
         warnings=repairs,
     )
 

@@ -47,14 +47,13 @@ def load(path: Path, fs_hz: float | None) -> Contents:
 
     born, day = (header_facts.date_or_none(*_shorts(header, at, 3)[::-1]) for at in (132, 138))
     clock = _shorts(header, 150, 3)
+    # An absent number may be written as 0, so midnight on no date is no time at all.
+    of_day = header_facts.time_or_none(*clock) if day or any(clock) else None
     return Contents(
         format=NAME,
         channels=_channels(header, n_leads, n_samples),
         read=read,
-        # An absent number may be written as 0, so midnight on no date is no time at all.
-        start=header_facts.start_from(day, header_facts.time_or_none(*clock))
-        if day or any(clock)
-        else None,
+        start=header_facts.start_from(day, of_day),
         has_pacemaker=_shorts(header, 230, 1)[0] > 0,
         sex={1: "male", 2: "female"}.get(_shorts(header, 128, 1)[0]),
         age_years=header_facts.age_at(born, day),

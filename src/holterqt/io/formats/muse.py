@@ -59,9 +59,8 @@ def _start(root: "Element") -> datetime | time | None:
     day: date | None = None
     if dated:
         day = header_facts.date_or_none(int(dated[3]), int(dated[1]), int(dated[2]))
-    return header_facts.start_from(
-        day, header_facts.time_or_none(*map(int, clock.groups())) if clock else None
-    )
+    of_day = header_facts.time_or_none(*map(int, clock.groups())) if clock else None
+    return header_facts.start_from(day, of_day)
 
 
 def _strip(lead: "Element", fs_hz: float, warnings: list[str]) -> strips.Strip:

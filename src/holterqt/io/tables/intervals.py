@@ -10,6 +10,7 @@ from holterqt.io.leads import listed
 from holterqt.io.opening import PathLike
 from holterqt.io.tables import headings, text_files
 from holterqt.io.tables.clock import Clock
+from holterqt.io.tables.edits import MARKERS
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.stage import Floats
@@ -21,7 +22,6 @@ _SECONDS_BELOW = 10.0
 _USUAL_MS = {"qt_ms": (150, 1000), "rr_ms": (200, 3000)}
 # Seconds since 1970 are far above the 31 days that a recording may last.
 _EPOCH_FROM_S = 1e8
-_MARKERS = ("q_onset_s", "s_end_s", "t_peak_s", "t_end_s")
 # The further columns of our own beat table. Others are dropped: they could identify the subject.
 _OWN_NUMBERS = (
     *("qt_template_ms", "expected_error_ms", "p_wave", "noise_mv", "t_amplitude_mv"),
@@ -29,6 +29,10 @@ _OWN_NUMBERS = (
 )
 _OWN_FLAGS = ("rr_usable", "st_t_clean")
 _OWN_WORDS = ("reason", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
+# Other programs use some of these names for other things, so they count only in a table of ours.
+_MARKERS_IF_OURS = ("t_end_alt_s", "p_onset_s")
+_NUMBERS_IF_OURS = ("pr_ms", "jtpeak_ms", "tpte_ms", "shape", "sinus_chance", "flutter_chance")
+_FLAGS_IF_OURS = ("flutter",)
 _SOURCES = dict.fromkeys(("subject", "usubj", "subj", "patient", "participant"), "subject") | {
     "recording": "recording",
     "lead": "lead",
@@ -80,11 +84,17 @@ def read_intervals(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[
                 and table.units["r_s"] == "s"
                 and not _steps_by_rr_in_ms(table.numbers("r_s"), intervals.get("rr_ms"))
             ):
-                columns |= {name: table.numbers(name) for name in _MARKERS if name in table.frame}
+                markers = _present(table, MARKERS, _MARKERS_IF_OURS)
+                columns |= {name: table.numbers(name) for name in markers}
     columns |= intervals | _other_columns(table, warnings)
     frame = pd.DataFrame(columns)
     _check_span(table, frame)
     return frame, warnings, start
+
+
+def _present(table: Table, names: tuple[str, ...], if_ours: tuple[str, ...] = ()) -> list[str]:
+    is_ours = "t_end_rule" in table.frame
+    return [name for name in (*names, *(if_ours if is_ours else ())) if name in table.frame]
 
 
 def _check_span(table: Table, frame: pd.DataFrame) -> None:
@@ -265,7 +275,7 @@ def _counted_off(rounded_s: Floats, rr_s: Floats, resolution_s: float) -> Floats
 
 def _other_columns(table: Table, warnings: list[str]) -> dict[str, object]:
     columns: dict[str, object] = {}
-    flags = {name: name for name in _OWN_FLAGS if name in table.frame}
+    flags = {name: name for name in _present(table, _OWN_FLAGS, _FLAGS_IF_OURS)}
     if valid := table.find("valid", "isvalid", "validbeat", "usable", "accepted"):
         flags["valid"] = valid
     for name, column in flags.items():
@@ -275,8 +285,10 @@ def _other_columns(table: Table, warnings: list[str]) -> dict[str, object]:
         columns |= _translated(table, label, "label", _LABELS, warnings)
     if rhythm := table.find("rhythm", "rhythmlabel", "rhythmus"):
         columns |= _translated(table, rhythm, "rhythm", _RHYTHMS, warnings)
-    columns |= {name: table.numbers(name) for name in _OWN_NUMBERS if name in table.frame}
-    return columns | {name: table.words(name) for name in _OWN_WORDS if name in table.frame}
+    columns |= {
+        name: table.numbers(name) for name in _present(table, _OWN_NUMBERS, _NUMBERS_IF_OURS)
+    }
+    return columns | {name: table.words(name) for name in _present(table, _OWN_WORDS)}
 
 
 def _translated(
