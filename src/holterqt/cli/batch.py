@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 SOME_FAILED = 1
 _FAILURES_SHOWN = 10
+_CORES = "Cores to use. Default: all."
 
 
 @options.with_settings(without=("jobs",))
@@ -33,7 +34,7 @@ def command(
     periods: options.Periods = None,
     jobs: Annotated[
         int,
-        typer.Option("--jobs", "-j", metavar="N", min=0, show_default=False, help=options.CORES),
+        typer.Option("--jobs", "-j", metavar="N", min=0, show_default=False, help=_CORES),
     ] = 0,
     scheduler: Annotated[
         str | None,

@@ -37,8 +37,10 @@ Sex = Annotated[
     Option("--sex", metavar="female|male", help="The subject's sex, which chooses the limits."),
 ]
 Age = Annotated[float | None, Option("--age", metavar="YEARS", help="The subject's age.")]
-CORES = "Cores to use. Default: all."
-Jobs = Annotated[int | None, Option("--jobs", "-j", metavar="N", help=CORES)]
+Jobs = Annotated[
+    int | None,
+    Option("--jobs", "-j", metavar="N", help="Cores to use. Default: all, up to 4 on a recording."),
+]
 Csv = Annotated[bool, Option("--csv", help="Write the per-beat tables as CSV too.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write the HTML report.")]
 Pdf = Annotated[bool, Option("--pdf", help="Write report.pdf too: two pages for a patient's file.")]

@@ -100,3 +100,5 @@ def _check_self(
         console.say("\n\n".join(map(tables.as_text, shown)))
     if output:
         files.save_texts({"validation.json": text, "settings.toml": settings.to_toml()}, output)
+        if not quiet:
+            console.note(f"Written to {output}")

@@ -52,7 +52,7 @@ def epoch_runs(present_s: Floats, epoch_s: float, epochs: range, longest: int) -
 def in_order(
     work: Callable[[Piece], Outcome], pieces: Sequence[Piece], jobs: int
 ) -> Iterator[Outcome]:
-    """The outcomes in the pieces' order, whatever the number of threads (0: one per core)."""
+    """The outcomes in the pieces' order, whatever the number of threads (0: by the cores)."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = min(jobs or min(cores or 1, _MAX_DEFAULT_THREADS), len(pieces))
     if len(pieces) <= 1:
