@@ -8,21 +8,24 @@ from holterqt.settings.base import Section
 
 
 class AccuQtSettings(Section):
-    """The AccuQT correction."""
+    """These settings concern [AccuQT](methods/accuqt.md), a correction without a formula."""
 
     enabled: bool = False
-    """Run AccuQT. It is patented, and leaves much of the rate dependence in."""
+    """This switches AccuQT on. It is patented, and leaves much of the QT's dependence on heart
+    rate."""
     rule: Literal["nearest", "highest", "mean"] = "nearest"
-    """Which crossing is the QTc: the nearest to QT0, the highest, or the mean of all."""
+    """A beat's two densities of QT can cross in several places. Its QTc is the crossing nearest to
+    the QT at 60 beats a minute, the one of the highest density, or the mean of all."""
     rr_history: int = Field(default=20, ge=1, le=50)
-    """Number of preceding RR intervals, the beat's own included."""
+    """The number of RR intervals in a beat's history, its own included."""
     bandwidth_factor: float = Field(default=1.0, ge=0.1, le=10)
-    """Multiplies the kernel widths that Scott's rule gives."""
+    """This multiplies the widths of the kernel that smooths the densities."""
     support_beats: int = Field(default=2000, ge=50, le=20_000)
-    """Most beats, spread evenly over the recording, from which the densities are estimated."""
+    """The densities are estimated from at most this many beats, spread evenly over the
+    recording."""
     tail_share: float = Field(default=0.05, ge=0.0001, lt=1)
-    """A crossing lower than this share of the peak density is ignored."""
+    """A crossing is ignored if it is lower than this share of the peak density."""
     min_beats: int = Field(default=50, ge=10)
-    """Fewest valid sinus beats with an unbroken history for which AccuQT runs."""
+    """AccuQT needs this many valid sinus beats with an unbroken history."""
     long_qt_ms: float = Field(default=500.0, gt=0)
-    """The share of valid beats with a QT above this is reported, with or without AccuQT."""
+    """The summary gives the share of valid beats with a QT above this, with or without AccuQT."""

@@ -8,67 +8,76 @@ from holterqt.settings.base import Section
 
 
 class AfSettings(Section):
-    """QT in atrial fibrillation."""
+    """These settings concern the [QT in atrial fibrillation](methods/af.md)."""
 
     population_slope: float = Field(default=0.191, ge=0, le=1)
-    """Slope of QT against RRc in the population correction, in ms per ms."""
+    """The slope of QT against the corrected RR in the population correction, in ms per ms."""
     population_ir: float = Field(default=0.183, ge=0, le=1)
-    """Immediate response of the population model: the weight of the beat's own RR."""
+    """The immediate response of the population correction, which is the weight of the beat's own
+    RR."""
     population_tau_s: float = Field(default=120.0, ge=1, le=3600)
-    """Time constant of the population model's RR history."""
+    """The time constant with which the weights of its earlier RRs fade."""
     history_s: float = Field(default=180.0, ge=15, le=3600)
-    """How far back the exponential models look."""
+    """The exponential models look this far back."""
     max_bad_history_share: float = Field(default=0.1, ge=0, le=1)
-    """Share of that time which may be missing or unreadable in a history that counts as full."""
+    """A history counts as full if at most this share of that time is missing or unreadable."""
     ectopy_breaks_history: bool = False
-    """Count the intervals on both sides of a ventricular, paced or unknown beat as bad history."""
+    """This counts the intervals on both sides of a ventricular, paced or unknown beat as
+    missing."""
     min_full_history_beats: int = Field(default=50, ge=1)
-    """With fewer valid AF beats of full history, all are corrected, and a warning says so."""
+    """If fewer valid AF beats than this have a full history, all are corrected, and a finding says
+    so."""
     min_full_history_share: float = Field(default=0.2, ge=0, le=1)
-    """The same, as a share of the valid AF beats."""
+    """That also happens if less than this share of the valid AF beats has a full history."""
 
     averaging: bool = True
-    """Run the ventile analysis on averaged complexes when there is a signal and enough AF."""
+    """This ranks the models on averaged beats, if there is an ECG and enough AF."""
     min_beats: int = Field(default=400, ge=40)
-    """Fewest AF beats with a full history for which the models are compared."""
+    """The models are ranked only if this many AF beats have a full history."""
     reliable_beats: int = Field(default=5000, ge=0)
-    """With fewer beats than this, the comparison of the models carries a warning."""
+    """The ranking gets a finding if it rests on fewer beats than this."""
     max_beats: int = Field(default=300_000, ge=1000)
-    """Most beats that are averaged; more are thinned evenly. Each takes 0.4 kB of memory and
-    1.1 kB of a temporary file."""
+    """At most this many beats are averaged, spread evenly. Each takes 0.4 kB of memory and 1.1 kB
+    of a temporary file."""
     bins: int = Field(default=20, ge=4, le=40)
-    """Number of equally full RRc bins; 20 makes them ventiles."""
+    """The beats are sorted by their corrected RR into this many equally full bins."""
     ir_step: float = Field(default=0.01, ge=0.001, le=0.5)
-    """Step of the search for the immediate response, from 0 to 1."""
+    """The immediate response is searched from 0 to 1 in steps of this size."""
     lead: str = ""
-    """Lead to average; empty takes the one whose ST-T stands highest above its noise."""
+    """The lead to average. If this is empty, it is the one whose ST-T stands highest above its
+    noise."""
     lowpass_hz: float = Field(default=20.0, ge=5, le=45)
-    """Edge of the 3-pole Butterworth filter applied before the sums of squares."""
+    """The beats go through a 3-pole Butterworth low-pass at this frequency before their ST-T is
+    compared."""
     window_start_ms: float = Field(default=80.0, ge=0, le=300)
-    """Start of the ST-T window, after R."""
+    """The ST-T is compared from this long after R."""
     window_end_ms: float = Field(default=550.0, ge=200, le=750)
-    """End of the ST-T window, after R."""
+    """It is compared up to this long after R."""
     next_r_margin_ms: float = Field(default=100.0, ge=0, le=300)
-    """A beat's window ends at least this long before the next R."""
+    """A beat counts only up to this long before the next R."""
     min_sample_share: float = Field(default=0.1, gt=0, le=1)
     """An averaged complex ends where less than this share of its beats is left."""
     line_outlier_ms: float = Field(default=25.0, ge=0)
-    """A bin's QT this far from the median line is left out of the QT/RRc line; 0 keeps all."""
+    """A bin is left out of the line of QT against corrected RR if its QT lies this far from a
+    robust line through all bins. 0 keeps them all."""
     max_qtc_se_ms: float = Field(default=10.0, gt=0)
-    """Warn when the standard error of the best model's QTc is larger than this."""
+    """There is a finding if the standard error of the best model's QTc is larger than this."""
     usual_slope: tuple[float, float] = (0.08, 0.35)
-    """Warn when the best model's QT/RRc slope is outside these limits."""
+    """There is a finding if the slope of the best model's line is outside these limits."""
     max_extrapolation: float = Field(default=2.0, ge=0)
-    """Warn when 1000 ms lies further from the bins' RRc than this many times their span."""
+    """There is a finding if 1000 ms lies further from the bins' corrected RRs than this many times
+    their span."""
     max_averaged_difference_ms: float = Field(default=25.0, gt=0)
-    """Warn when the population QTc of the averages and of single beats differ by more."""
+    """There is a finding if the population QTc of the averages differs by more than this from that
+    of single beats."""
 
     decision_limit_ms: float = Field(default=440.0, gt=0)
-    """QTc limit about which Bazett and the population model are checked for disagreement."""
+    """The summary counts how often Bazett's QTc and the population QTc fall on different sides of
+    this limit."""
     large_difference_ms: float = Field(default=30.0, gt=0)
-    """Two formulas differ on a beat when their QTc are further apart than this."""
+    """It also counts how often they differ by more than this."""
     caliper_beats: int = Field(default=20, ge=2)
-    """Beats, spread over the recording, that stand in for the paper's caliper readings."""
+    """This many beats, spread over the recording, stand in for the paper's readings by caliper."""
 
     @model_validator(mode="after")
     def _ranges_are_not_empty(self) -> Self:

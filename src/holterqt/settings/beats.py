@@ -8,58 +8,67 @@ from holterqt.settings.base import Section
 
 
 class DetectionSettings(Section):
-    """Finding the beats."""
+    """These settings say how the beats are [found](methods/beats.md#beats-and-median-beats). Beats
+    are peaks of the *envelope*, which is the energy of all leads in the frequency band of the QRS.
+    """
 
     method: Literal["holterqt", "neurokit"] = "holterqt"
-    """The detector: ours, on all leads, or NeuroKit2's, on lead II or the first lead."""
+    """The detector to use. holterqt's own works on all leads, and NeuroKit2's on lead II or else
+    the first lead."""
     annotations: str | None = None
-    """Take beats and labels from the annotation file with this extension, or `auto` for the
-    one that comes with the recording."""
+    """If this is set, the beats and their labels come from the annotation file with this extension.
+    `auto` takes whichever file comes with the recording."""
     min_probability: float = Field(default=0.5, gt=0, lt=1)
-    """A peak of the QRS envelope is a beat from this probability on."""
+    """A peak is a beat if the detector's network gives it at least this probability."""
     min_height: float = Field(default=0.08, gt=0, lt=1)
     """Peaks below this share of the usual QRS height are not considered."""
     refractory_ms: float = Field(default=200.0, ge=100, le=400)
-    """Least time between two beats."""
+    """The least time between two beats."""
     max_background: float = Field(default=0.3, gt=0, le=1)
-    """Where the envelope between peaks is over this share of theirs, a peak is a beat only if
-    its shape recurs or it stands among clear beats."""
+    """Where the envelope between the peaks is over this share of their height, a peak is a beat
+    only if its shape recurs or it stands among clear beats."""
 
 
 class ShapeSettings(Section):
-    """Grouping and labelling beats by shape."""
+    """These settings say how beats are grouped and labelled by the shape of their QRS. The
+    *dominant* shape is that of the normal beats. The *distance* between two shapes runs from 0 if
+    they are identical to 1 if they are unrelated.
+    """
 
     epoch_s: int = Field(default=30, ge=5, le=300)
-    """Beats of one shape within an epoch of this length make one median beat."""
+    """The beats of one shape within an epoch of this length make one median beat."""
     max_distance: float = Field(default=0.08, gt=0, lt=1)
-    """QRS distance (0 identical, 1 unrelated) up to which beats share a median beat."""
+    """Beats share a median beat if their shapes lie within this distance."""
     join_correlation: float = Field(default=0.88, gt=0, le=1)
     """A stray beat still joins a common shape with which it correlates this well."""
     same_correlation: float = Field(default=0.86, gt=0, le=1)
-    """A shape that correlates this well with the dominant one is conducted too."""
+    """A shape that correlates this well with the dominant one counts as conducted too."""
     noisy_correlation: float = Field(default=0.6, gt=-1, le=1)
-    """In noise, which can explain a strange shape, a stray beat joins from this correlation."""
+    """In noise, which can explain a strange shape, this lower correlation is enough for a stray
+    beat to join."""
     noisy_background: float = Field(default=0.12, gt=0, le=1)
-    """A beat is in noise where the envelope between beats is over this share of theirs."""
+    """A beat is in noise where the envelope between the beats is over this share of their
+    height."""
     wider_ms: float = Field(default=25.0, gt=0)
-    """A QRS this much wider than the dominant one counts as wider."""
+    """A QRS counts as wider than the dominant one if it lasts this much longer."""
     premature_share: float = Field(default=0.88, gt=0, le=1)
-    """A beat is early if its RR is under this share of the usual RR around it."""
+    """A beat counts as early if its RR is under this share of the usual RR around it."""
     context_s: float = Field(default=600.0, ge=30)
-    """The dominant shape is the commonest conducted one within this time either side."""
+    """The dominant shape is the commonest conducted one within this time on either side."""
     typical_correlation: float = Field(default=0.95, gt=0, le=1)
-    """A conducted beat's QT is used only if its shape correlates this well with the dominant
-    one, or has taken over from it."""
+    """A conducted beat's QT is used only if its shape correlates this well with the dominant one,
+    or has taken over from it."""
     irregular_slack: float = Field(default=0.06, ge=0, lt=1)
-    """Both correlations may be this much lower in an irregular rhythm, where conduction varies."""
+    """`same_correlation` and `typical_correlation` are this much lower in an irregular rhythm,
+    where conduction varies."""
     odd_distance: float = Field(default=0.045, gt=0)
-    """Nor is it used if its QRS is this far from its median beat's, and several times as far as
-    is usual there."""
+    """A beat is excluded as `odd_shape` if it lies this far from its median beat, and several times
+    as far as is usual there."""
     paced_sharpness: float = Field(default=1.7, gt=0)
-    """A wide QRS is paced if it starts with a spike, or bends this many times more sharply at
-    its start than later."""
+    """A wide QRS is paced if it starts with a spike, or bends this many times more sharply at its
+    start than later."""
     paced_qrs_ms: float = Field(default=120.0, gt=0)
-    """The least QRS duration of a paced beat."""
+    """A paced beat's QRS lasts at least this long."""
 
 
 class DelineationSettings(Section):
@@ -116,44 +125,50 @@ class DelineationSettings(Section):
 
 
 class TemplateSettings(Section):
-    """Beat-to-beat QT by template."""
+    """These settings say how the template QT is measured, which is used for [QT
+    variability](methods/variability.md).
+    """
 
     method: Literal["stretch", "shift"] = "stretch"
-    """What gives `qt_template_ms`: Berger's stretching, or shifting of the T wave."""
+    """The median beat's T wave is fitted to each beat either by stretching it, which is Berger's
+    method, or by shifting it."""
     start_ms: float = Field(default=50.0, ge=0, le=200)
-    """The stretched template starts this long after R."""
+    """The part that is stretched starts this long after R."""
     max_shift_ms: float = Field(default=80.0, ge=10, le=200)
-    """A beat's T end is looked for this far from the median beat's."""
+    """A beat's T end is looked for up to this far from the median beat's."""
 
 
 class QualitySettings(Section):
-    """Judging each beat's signal."""
+    """These settings say when a beat's signal is too poor for its QT to be used."""
 
     max_error_ms: float = Field(default=15.0, gt=0)
-    """A beat whose QT noise is expected to move by more than this is too noisy."""
+    """A beat is too noisy if its noise is expected to move its QT by more than this."""
     max_error_in_af_ms: float = Field(default=45.0, gt=0)
-    """How far that limit may rise in AF, whose fibrillatory waves disturb every T wave."""
+    """In AF, whose fibrillatory waves disturb every T wave, that limit may rise up to this."""
     max_shared_noise: float = Field(default=0.55, gt=0)
-    """Outside AF, noise biases a median beat, and so all its beats, where their usual expected
-    error in ms times the height of the envelope between them exceeds this."""
+    """Noise can bias a median beat, and so all its beats. Outside AF they are too noisy if their
+    usual expected error in ms, times the height of the envelope between them, is over this."""
     max_lasting_noise: float = Field(default=0.3, gt=0)
-    """The same limit, in a recording most of which exceeds it."""
+    """This stricter limit replaces `max_shared_noise` if most of the recording is over it."""
     swamped_share: float = Field(default=0.3, gt=0)
-    """A lead that shows no beats spoils the magnitude once its noise in the QRS band is this
-    share of the best lead's QRS."""
+    """A lead that shows no beats spoils the vector magnitude once its noise is this share of the
+    best lead's QRS."""
     max_noise_share: float = Field(default=0.6, gt=0)
-    """An ST-T is clean, and fit to be averaged, while it differs from the median beat's by less
+    """An ST-T is clean, and so fit to be averaged, while it differs from the median beat's by less
     than this share of the T wave's height."""
     max_qrs_distance: float = Field(default=0.25, gt=0)
-    """A QRS further than this from its median beat's is too distorted to be aligned."""
+    """A QRS is too distorted to be aligned if its shape lies over this distance from its median
+    beat's."""
     min_t_share: float = Field(default=0.025, ge=0, lt=1)
-    """A T wave under this share of the QRS's height is flat."""
+    """A T wave is flat if it is under this share of the QRS's height."""
     max_t_doubt: float = Field(default=0.5, gt=0, le=1)
     """A T end is unreliable if the probability that it lies elsewhere is higher than this."""
     min_gap_ms: float = Field(default=30.0, ge=0)
-    """Least time from the T end to the next QRS onset."""
+    """A T wave runs into the next beat if it ends less than this long before that beat's QRS
+    onset."""
     min_gap_with_p_ms: float = Field(default=100.0, ge=0)
-    """The same outside AF, where a P wave must fit between them."""
+    """Outside AF the T wave must end this long before the next QRS onset, since a P wave must fit
+    between them."""
     max_no_t: float = Field(default=0.5, gt=0, le=1)
     """A T wave gets no end if the probability that none can be seen is higher than this."""
     max_no_p: float = Field(default=0.5, gt=0, le=1)
@@ -163,6 +178,6 @@ class QualitySettings(Section):
     lead_off_share: float = Field(default=0.15, ge=0, lt=1)
     """A lead is off where its part in the QRS falls under this share of its usual part."""
     max_jump_ms: float = Field(default=12.0, gt=0)
-    """The T waves of the epochs around a median beat are matched to its own. If its T end lies
-    further than this from where they put it, theirs is taken. A sure T end on its own steepest
-    tangent may lie 2.5 times as far."""
+    """Nearby epochs with like T waves predict where a median beat's T wave ends. If its own T end
+    lies further than this from their prediction, the prediction is taken. A sure T end on its own
+    steepest tangent may lie 2.5 times as far."""

@@ -1,4 +1,4 @@
-"""Settings: input."""
+"""Settings of the input, the subject and the run."""
 
 from typing import Literal
 
@@ -8,29 +8,29 @@ from holterqt.settings.base import Section
 
 
 class InputSettings(Section):
-    """How a file is read."""
+    """These settings say how a file is read."""
 
     leads: tuple[str, ...] = ()
-    """Channels to read, by name. Empty: every ECG channel."""
+    """The channels to read, by name. If the list is empty, every ECG channel is read."""
     fs_hz: float | None = Field(default=None, gt=0)
-    """Sampling rate, for files that do not state one."""
+    """The sampling rate of a file that does not state one."""
     units: Literal["mV", "uV", "V"] | None = None
-    """Unit of the samples, for files that do not state one."""
+    """The unit of the samples in a file that does not state one."""
 
 
 class SubjectSettings(Section):
-    """Who was recorded."""
+    """These settings say who was recorded. What is unset is taken from the file."""
 
     sex: Literal["female", "male"] | None = None
-    """Chooses the QTc limits. Unset: as the file states it, if it does."""
+    """The sex chooses the limits of a normal QTc."""
     age_years: float | None = Field(default=None, ge=0, le=130)
-    """Age at the time of the recording."""
+    """The age at the time of the recording. A child's QTc gets a finding."""
 
 
 class RunSettings(Section):
-    """Speed and memory. These never change a result."""
+    """These settings trade speed against memory, and never change a result."""
 
     jobs: int = Field(default=0, ge=0)
-    """Threads used on one recording. 0: one per core."""
+    """The number of threads that work on one recording. 0 means one for each core, up to four."""
     chunk_s: float = Field(default=1800.0, ge=10)
-    """Length of signal that a thread holds at once."""
+    """The length of signal that a thread holds at once."""

@@ -9,93 +9,104 @@ from holterqt.settings.dynamics import Positive
 
 
 class QtcSettings(Section):
-    """The corrections and the headline."""
+    """These settings say when there is a [headline](methods/corrections.md#the-headline), and when
+    it gets a [finding](findings.md).
+    """
 
     normal_range_ms: tuple[Positive, Positive] = (350.0, 450.0)
-    """Each correction reports the share of its values within this range."""
+    """For each correction, the summary gives the share of its values that lie within this range."""
     bootstrap_resamples: int = Field(default=2000, ge=100, le=100_000)
-    """Resamples behind the headline's interval."""
+    """The number of resamples from which the headline's 95% interval is found."""
     bootstrap_blocks: int = Field(default=6, ge=3, le=200)
-    """Fewest blocks that a resample is made of. Long blocks keep the beats' correlation."""
+    """A resample is made of at least this many blocks of consecutive beats. Long blocks keep the
+    correlation between neighbouring beats."""
     max_block_beats: int = Field(default=4000, ge=50)
-    """Longest block. A change of QTc that lasts longer counts as real, not as sampling noise."""
+    """A block holds at most this many beats. A change of QTc that lasts longer counts as real, and
+    not as chance."""
     bootstrap_seed: int = Field(default=0, ge=0)
-    """Seed of the resampling."""
+    """The seed of the resampling."""
     min_beats: int = Field(default=3, ge=2)
-    """No headline is given on fewer beats."""
+    """There is no headline on fewer beats than this."""
     few_beats: int = Field(default=100, ge=0)
-    """A headline on fewer beats carries a doubt, if the recording holds twice as many."""
+    """A headline on fewer beats than this gets a finding, if the recording holds twice as many."""
     min_valid_share: float = Field(default=0.15, ge=0, le=1)
-    """No headline is given if a smaller share of the beats is valid, unless they are many."""
+    """There is no headline if a smaller share of the beats is valid, unless those number
+    `many_beats`."""
     many_beats: int = Field(default=1000, ge=0)
-    """This many valid beats give a headline however small their share."""
+    """This many valid beats give a headline, however small their share."""
     low_valid_share: float = Field(default=0.5, ge=0, le=1)
-    """A headline on a smaller share of the beats carries a doubt."""
+    """There is a finding if a smaller share of the beats is valid."""
     min_filled_share: float = Field(default=0.25, ge=0, le=1)
-    """If gaps leave a smaller share of the valid beats with a full RR history, the headline
-    uses all valid beats and carries a doubt."""
+    """If gaps leave a smaller share of the valid beats with a full RR history, the headline uses
+    all valid beats and gets a finding."""
     possible_ms: tuple[Positive, Positive] = (200.0, 900.0)
-    """No headline is given outside these limits."""
+    """There is no headline outside these limits."""
     usual_ms: tuple[Positive, Positive] = (320.0, 560.0)
-    """A headline outside these limits carries a doubt."""
+    """A headline outside these limits gets a finding."""
     usual_rate_bpm: tuple[Positive, Positive] = (42.0, 110.0)
-    """A headline at a median heart rate outside these limits carries a doubt."""
+    """There is a finding if the median heart rate is outside these limits."""
     unchecked_rate_bpm: tuple[Positive, Positive] = (42.0, 88.0)
-    """So does one outside these limits, if nothing in the recording checks the formula."""
+    """There is a finding if the median heart rate is outside these limits, and nothing in the
+    recording checks the formula."""
     plausible_exponents: tuple[Positive, Positive] = (0.2, 0.5)
-    """That doubt gives the QTc by QT / RR to the power of each of these."""
+    """That finding gives the range of the QTc if QT is divided by RR to the power of each of
+    these."""
     witness_rr_ms: float = Field(default=200.0, gt=0)
-    """The individual QTc checks the formula if its RRs span this much, and come this near to
+    """The individual QTc can check the formula if its RRs span this much, and come this near to
     1000 ms."""
     wide_interval_ms: float = Field(default=30.0, gt=0)
-    """A headline whose 95% interval is wider carries a doubt."""
+    """A headline gets a finding if its 95% interval is wider than this."""
     wide_spread_ms: float = Field(default=80.0, gt=0)
-    """A headline carries a doubt if the middle 80% of its beats' QTc span more than this."""
+    """A headline gets a finding if the middle 80% of its beats' QTc span more than this."""
     reference_gap_ms: float = Field(default=20.0, gt=0)
-    """A headline carries a doubt if it is further from the QT measured at 60 beats a minute or,
-    where there is none, from the individual QTc."""
+    """A headline gets a finding if it lies further than this from the reference QT or, where there
+    is none, from the individual QTc."""
     reference_beats: int = Field(default=500, ge=1)
-    """Beats at that rate that this comparison needs."""
+    """The reference QT must rest on this many beats to check the formula."""
     wide_qrs_ms: float = Field(default=120.0, gt=0)
-    """From this median QRS on, the headline carries a doubt, the JTc and a QRS-adjusted QTc."""
+    """If the median QRS is this wide or more, the headline gets a finding, a JTc and a QTc that is
+    adjusted for the QRS."""
     normal_qrs_ms: float = Field(default=100.0, gt=0)
-    """The QRS-adjusted QTc is the QTc less the QRS's excess over this."""
+    """The adjusted QTc is the QTc less the QRS's excess over this."""
     paced_share: float = Field(default=0.02, gt=0, le=1)
-    """A headline carries a doubt if at least this share of the beats is paced."""
+    """There is a finding if at least this share of the beats is paced."""
     ectopic_share: float = Field(default=0.05, gt=0, le=1)
-    """A headline carries a doubt if at least this share of its rhythm's beats is ectopic."""
+    """Ectopy gets a finding if at least this share of the beats is ectopic, and it moves the
+    QTc."""
     ectopy_shift_ms: float = Field(default=10.0, ge=0)
-    """That doubt also needs Fridericia's QTc on each beat's own RR to differ by this much."""
+    """Ectopy moves the QTc if Fridericia's formula on each beat's own RR differs from the headline
+    by this much."""
     heavy_ectopic_share: float = Field(default=0.2, gt=0, le=1)
-    """From this share of ectopic beats on, it is raised whatever the difference."""
+    """From this share of ectopic beats on, there is a finding whether or not they move the QTc."""
     flutter_s: float = Field(default=30.0, gt=0)
-    """Atrial flutter is a finding if it lasts this long in all, or half of the recording."""
+    """Atrial flutter gets a finding if it lasts this long in all, or for half of the recording."""
     min_shape_share: float = Field(default=0.05, gt=0, le=1)
     """A QRS family with this share of the headline's beats is compared with the others."""
     shape_qrs_gap_ms: float = Field(default=20.0, gt=0)
-    """Two families are not pooled if their QRS differs by this much."""
+    """Two QRS families are kept apart if their QRS differs by this much."""
     shape_qtc_gap_ms: float = Field(default=25.0, gt=0)
-    """Nor are they if their QTc differs by this much."""
+    """They are also kept apart if their QTc differs by this much."""
     other_t_end_gap_ms: float = Field(default=20.0, ge=0)
-    """A beat's second plausible T end counts if it would move the QTc by this much."""
+    """A beat's other T end counts if it would move the QTc by this much."""
     ambiguous_share: float = Field(default=0.3, gt=0, le=1)
-    """A headline carries a doubt if this share of its beats has such a second T end."""
+    """A headline gets a finding if this share of its beats has such a T end."""
     ambiguous_stretch_s: float = Field(default=60.0, gt=0)
-    """So it does if most beats have one for this long, and either end gives a prolonged QTc."""
+    """A stretch gets a finding if most of its beats have one for this long, and either end gives a
+    prolonged QTc."""
     reading_error_ms: float = Field(default=20.0, ge=0)
-    """How far another reader's QTc may lie from this one. Nearer than this to a limit, the
-    verdict says that it is borderline."""
+    """Another reader's QTc may lie this far from holterqt's. The verdict calls a QTc borderline if
+    it is nearer than this to a limit."""
     min_tq_ms: float = Field(default=200.0, ge=0)
-    """Outside AF, a headline from an ECG carries a doubt if its T waves end nearer than this to
-    the next QRS, where the P wave lies."""
+    """Outside AF, there is a finding if the T waves of an ECG end nearer than this to the next QRS,
+    since the P wave lies there."""
     flat_t_mv: float = Field(default=0.05, ge=0)
-    """A headline carries a doubt if the median T wave of its beats is lower, and the unit of
-    the signal is known."""
+    """There is a finding if the median T wave is lower than this, and the unit of the signal is
+    known."""
     t_fault_share: float = Field(default=0.2, gt=0, le=1)
-    """A headline carries a doubt if this share of the beats was excluded for a flat T wave, for
-    a T wave that runs into the next beat, or for an RR or a QT that cannot be true."""
+    """There is a finding if this share of the beats was excluded for one of these causes: a flat T
+    wave, a T wave that runs into the next beat, or an RR or a QT that cannot be true."""
     large_error_ms: float = Field(default=12.0, gt=0)
-    """A headline carries a doubt if the median expected error of its beats is larger."""
+    """A headline gets a finding if the median expected error of its beats is larger than this."""
 
     @model_validator(mode="after")
     def _ranges_ascend(self) -> Self:
