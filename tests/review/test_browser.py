@@ -276,6 +276,13 @@ def test_the_result_is_updated_from_the_page(tab, beats, server):
     tab.shows("#message", "now follow the edits")
     assert holterqt.load(server.folder).summary["beats"]["edited"] == 1
     assert tab.page.request.get(f"{server.address}report.html").ok
+    expect(tab.page.locator("#projected")).to_be_empty()
+
+
+def test_a_narrow_window_needs_no_scrolling_sideways(tab):
+    tab.page.set_viewport_size({"width": 390, "height": 800})
+    tab.page.wait_for_function("document.documentElement.scrollWidth <= 390")
+    assert tab.page.locator("#median").bounding_box()["width"] > 350
 
 
 def test_the_server_listens_on_loopback_only(server):

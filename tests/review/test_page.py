@@ -164,7 +164,7 @@ def test_a_missed_beat_is_added_on_its_qrs_and_survives_the_analysis(folder):
     page.send("queue", name="missed")
     state = page.send("add", x=-0.94)
     assert state["r_s"] == pytest.approx(missed_s, abs=0.005)
-    page.session.adopt(holterqt.analyze(folder))
+    page.session.adopt(page.session.analyze_again())
     assert page.session.result_is_current
     assert page.session.result.beats["rr_ms"][39:43].to_numpy() == pytest.approx(1000, abs=5)
 

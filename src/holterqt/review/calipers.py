@@ -33,7 +33,7 @@ class Calipers:
         self._markers = empty_source("x", "y", "name", "text", "colour")
         self._markers.name = f"{name}_markers"
         self.plot = plot = new_plot(name, y_axis_label="mV" if calibrated else "unknown unit")
-        plot.min_border_left = 68
+        plot.min_border_left, plot.min_border_right = 68, 14
         plot.multi_line("xs", "ys", source=self._curves, color="colour", line_width="width")
         plot.vspan(x="x", source=self._other, line_color=VERMILION, line_dash="dashed")
         plot.vspan(x="x", source=self._markers, line_color="colour", line_width=1.5)

@@ -56,4 +56,4 @@ class MedianPlot:
         )
 
         self.has_other_t_end = bool(np.isfinite(at_ms[OTHER_T_END]))
-        self.caption = f"of {counted(len(beats), 'beat')}, in ms from R"
+        self.caption = f"of {counted(len(beats), 'beat')}"

@@ -51,7 +51,8 @@ class Overview:
 
     def _timeline(self, name: str) -> Any:
         plot = new_plot(name, x_range=self._time, x_axis_type="datetime")
-        plot.min_border_left, plot.min_border_top = 64, 2
+        # A label at the right end would be pushed inwards, onto its neighbour, if it had no room.
+        plot.min_border_left, plot.min_border_right, plot.min_border_top = 64, 30, 2
         plot.yaxis.axis_label = TIMELINES[name]
         plot.yaxis.ticker.desired_num_ticks = 4
         to_second = dict.fromkeys(("seconds", "minsec"), "%H:%M:%S")
@@ -65,7 +66,7 @@ class Overview:
             years="day %e",
             boundary_scaling=False,
         )
-        plot.xaxis.ticker.desired_num_ticks = 10
+        plot.xaxis.ticker.desired_num_ticks = 7
         if name != "qtc_ms":
             plot.xaxis.visible, plot.min_border_bottom = False, 2
         wheel = WheelZoomTool(dimensions="width", maintain_focus=False, zoom_on_axis=False)
@@ -152,7 +153,8 @@ def _lasso() -> LassoSelectTool:
 
 def _cloud() -> Any:
     plot = new_plot("cloud", x_axis_label="RR, ms", y_axis_label="QT, ms")
-    plot.min_border_top = 2
+    plot.min_border_top, plot.min_border_right = 2, 16
+    plot.xaxis.ticker.desired_num_ticks = 4
     plot.add_tools(lasso := _lasso())
     plot.toolbar.active_drag = lasso
     return plot

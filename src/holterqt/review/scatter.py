@@ -4,7 +4,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import ColumnDataSource, NoOverlap, Range1d
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -41,6 +41,7 @@ def new_plot(name: str, **options: Any) -> Any:
     plot.axis.major_label_text_font = plot.axis.axis_label_text_font = FONTS
     plot.axis.major_label_text_font_size = plot.axis.axis_label_text_font_size = "11px"
     plot.axis.axis_label_text_font_style = "normal"
+    plot.xaxis.major_label_policy = NoOverlap(min_distance=6)
     return plot
 
 

@@ -182,7 +182,7 @@ class Session:
 
     def analyze_again(self) -> Result:
         """Write the result and the report under the edits. Safe on another thread."""
-        return api.analyze_to_folder(
+        api.analyze_to_folder(
             self.folder,
             self.folder,
             csv=(self.folder / BEATS_CSV).exists(),
@@ -190,6 +190,8 @@ class Session:
             pdf=(self.folder / PDF).exists(),
             moved_to=self.recording.path if self.recording else None,
         )
+        # The table that was written holds its words as categories, which edits cannot work on.
+        return read_result(self.folder)
 
     def adopt(self, result: Result) -> None:
         """Go on from a newer result."""

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bokeh.models import FixedTicker, Range1d, SingleIntervalTicker
+from bokeh.models import FixedTicker, PlainText, Range1d, SingleIntervalTicker
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.errors import InputError
 from holterqt.io.tables.edits import MARKERS
-from holterqt.pages.style import BLUE, FONTS, GREEN, GREY, INK, PALE, PURPLE, VERMILION
+from holterqt.pages.style import BLUE, FONTS, GREEN, INK, PALE, PURPLE, VERMILION
 from holterqt.review.calipers import MARKER_COLOURS, OTHER_T_END, Calipers, empty_source, extent
 from holterqt.review.scatter import new_plot
 from holterqt.review.session import Session
@@ -21,6 +21,7 @@ _CLICK_REACH_S, _HALF_QRS_S = 0.1, 0.06
 _BOXES_PER_LANE = 4
 _HEAD_LANES = 0.1
 _MOST_WORDY_BEATS = 13
+_MOST_LETTERS = 12
 _PAPER, _PAPER_GRID = "#fffdfc", "#f7e0dd"
 
 
@@ -32,7 +33,7 @@ class Tracing:
         self.lead_page = 0
         self.caption = session.why_no_ecg
         self._lanes = empty_source("xs", "ys", "colour")
-        self._lane_names = empty_source("y", "text")
+        self._lane_names: list[str] = []
         self._ticks = empty_source("x", "colour", "alpha")
         self._tryout_ticks = empty_source("x")
         self._labels = empty_source("x", "text", "colour")
@@ -47,18 +48,17 @@ class Tracing:
     def _strip_plot(self) -> Any:
         plot = new_plot("strip", x_range=Range1d(-REACH_S, REACH_S), background_fill_color=_PAPER)
         plot.min_border_left = 64
-        plot.yaxis.visible = False
+        plot.yaxis.ticker, plot.yaxis.major_tick_line_color = FixedTicker(ticks=[]), None
         plot.xaxis.ticker = SingleIntervalTicker(interval=1, num_minor_ticks=0)
         plot.xgrid.ticker = SingleIntervalTicker(interval=0.2, num_minor_ticks=0)
         plot.ygrid.ticker = FixedTicker(ticks=list(np.arange(0, 5, 1 / _BOXES_PER_LANE)))
         plot.grid.grid_line_color = _PAPER_GRID
-        plot.xaxis.axis_label = "s from the beat"
+        plot.xaxis.axis_label = "s from the beat; above each beat, its label and its QT in ms"
         plot.vstrip(x0="left", x1="right", source=self._focus, color=BLUE, alpha=0.07)
         plot.vspan(x="x", source=self._ticks, line_color="colour", line_alpha="alpha")
         plot.vspan(x="x", source=self._tryout_ticks, line_color=GREEN, line_dash="dashed", width=2)
         plot.multi_line("xs", "ys", source=self._lanes, color="colour", line_width=1.2)
         font = {"text_font": {"value": FONTS}, "text_font_size": "11px", "text_baseline": "top"}
-        plot.text(x=-REACH_S, y="y", x_offset=4, source=self._lane_names, text_color=GREY, **font)
         plot.text(
             x="x",
             y=0,
@@ -118,8 +118,11 @@ class Tracing:
             "ys": list(ys.astype(np.float32)),
             "colour": [INK] * (len(names) - 1) + [BLUE],
         }
-        if names != self._lane_names.data["text"]:
-            self._lane_names.data = {"y": middles - 0.45, "text": names}
+        if names != self._lane_names:
+            self._lane_names, axis = names, self.strip_plot.yaxis[0]
+            axis.ticker.ticks = middles.tolist()
+            labels = (PlainText(name[:_MOST_LETTERS]) for name in names)
+            axis.major_label_overrides = dict(zip(axis.ticker.ticks, labels, strict=True))
         self.strip_plot.y_range.update(start=head + len(names), end=0)
         unit = "mV" if self.session.about["calibrated"] else "units"
         self.caption = f"A box is 0.2 s by {box:g} {unit}."
