@@ -109,8 +109,8 @@ def rhythm(records: Records) -> None:
 def leads(records: Records) -> None:
     errors = []
     for case in records.cases("ludb"):
-        measured = measure(case.open(SETTINGS), SETTINGS).leads
-        ours_ms = {name.lower(): lead.qt_ms for name, lead in measured.items()}
+        measured = holterqt.analyze(case.open(SETTINGS), SETTINGS).summary["leads"]
+        ours_ms = {name.lower(): lead["qt_ms"] or np.nan for name, lead in measured.items()}
         for lead in LUDB_LEADS:
             theirs_ms = (
                 from_annotation_file(case.path.with_suffix(f".{lead}")).beats["qt_ms"].dropna()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from holterqt.result import Result
 from holterqt.sources import Source
 from holterqt.stage import Origin, Progress, StageResult, no_progress, skipped
 from holterqt.version import FORMAT_VERSION, __version__
+
+if TYPE_CHECKING:
+    from holterqt.qtc.headline import Headline
 
 _ANALYSED = ("headline", "qtc", "fits", "reference", "hysteresis", "af", "variability")
 
@@ -43,6 +47,7 @@ def run(
     if beats_only:
         why = "Only the beats were measured; run holterqt analyze."
         found.summary |= {name: skipped(why) for name in _ANALYSED}
+        found.add(_by_lead(source, None))
     else:
         found.add(*_analyses(source, progress or no_progress))
     head = {"format_version": FORMAT_VERSION, "software_version": __version__}
@@ -101,13 +106,24 @@ def _analyses(source: Source, progress: Progress) -> list[StageResult]:
     periods = analyze_periods(
         beats, headline.qtc_ms, dynamics.rr_effective_ms, source.periods, settings.qtc
     )
-    return [dynamics, af, variability, accuqt, headline, course, periods]
+    leads = _by_lead(source, headline)
+    return [dynamics, af, variability, accuqt, headline, course, periods, leads]
+
+
+def _by_lead(source: Source, headline: "Headline | None") -> StageResult:
+    if source.medians is None:
+        return StageResult()
+    from holterqt.beats.markers.single_leads import SingleLeads
+    from holterqt.qtc.by_lead import analyze_leads
+
+    leads = source.leads or SingleLeads(source.medians, source.about["leads"], source.settings)
+    return analyze_leads(source.beats, leads, headline, source.settings.qtc)
 
 
 def _describe(source: Source) -> StageResult:
     sections = {
         "recording": source.about | source.subject,
-        "leads": source.leads,
+        "leads": {},
         "beats": summary.count_beats(source.beats),
         "rhythm": summary.rhythm_shares(source.beats),
         "given_periods": [] if source.periods is None else source.periods.to_dict("records"),

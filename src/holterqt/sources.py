@@ -5,11 +5,11 @@ import json
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -23,6 +23,9 @@ from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.loading import presets
 from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
+
+if TYPE_CHECKING:
+    from holterqt.beats.markers.single_leads import SingleLeads
 
 Input: TypeAlias = Recording | pd.DataFrame | str | PathLike[str]
 TABLE_FORMAT = "intervals"
@@ -46,8 +49,8 @@ class Source:
     notes: tuple[Finding, ...] = ()
     periods: pd.DataFrame | None = None
     medians: StoredMedians | None = None
-    # The summary's `leads` section.
-    leads: dict[str, Any] = field(default_factory=dict)
+    # If the beats have just been measured, with what is known of each lead so far.
+    leads: "SingleLeads | None" = None
 
     @property
     def start(self) -> datetime | time | None:
@@ -137,10 +140,7 @@ def _measured(recording: Recording, settings: Settings, progress: Progress | Non
         settings=settings,
         recording=recording,
         medians=measured.medians,
-        leads={
-            name: {"qt_ms": lead.qt_ms, "t_amplitude_mv": lead.t_mv}
-            for name, lead in measured.leads.items()
-        },
+        leads=measured.leads,
     )
 
 
@@ -222,7 +222,6 @@ def _earlier(
         settings=settings,
         periods=periods,
         medians=result.medians,
-        leads=result.summary.get("leads", {}),
     )
     is_table = about["format"] == TABLE_FORMAT
 

@@ -168,11 +168,11 @@ def test_a_fused_u_wave_gives_both_ends():
     assert sorted([beats["qt_ms"].median(), other_ms.median()]) == pytest.approx([400, 550], abs=22)
 
 
-def test_leads_that_end_apart_each_get_their_qt():
+def test_a_lead_that_ends_apart_gives_the_other_t_end():
     beat = qrs() + t_wave(390, axis=[1, 1, 0]) + t_wave(500, axis=[0, 0, 1])
     result = measured(drawn(beat, 1000))
-    assert [lead.qt_ms for lead in result.leads.values()] == pytest.approx([390, 390, 500], abs=12)
-    assert codes(result) == {"leads_disagree"}
+    leads = result.leads.of(result.beats, result.beats["valid"].to_numpy())
+    assert [lead.qt_ms for lead in leads.values()] == pytest.approx([390, 390, 500], abs=12)
     assert result.beats.query("valid")["t_end_alt_s"].notna().all()
 
 

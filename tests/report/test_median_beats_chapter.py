@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import holterqt
+from holterqt.io.tables.edits import Edit, write_edits
 from holterqt.report.chapters.median_beats import median_beats
 from holterqt.report.view import View
 from holterqt.simulate import simulate
@@ -28,11 +29,10 @@ def test_each_common_shape_gets_a_panel_and_a_rare_one_none(minute):
 
 
 def test_each_leads_qt_stands_beside_that_of_all_together(minute, read):
-    """Both are of the same beats, though the headline may rest on others or on edited ones."""
-    leads = {"II": {"qt_ms": 361.2, "t_amplitude_mv": 0.2}, "V5": {"qt_ms": None}}
-    beats = minute.beats.assign(auto_qt_ms=400.4, qt_ms=450.0)
-    page = read(replace(minute, beats=beats, summary=minute.summary | {"leads": leads}))
-    assert (page.row("II"), page.row("V5")) == (["361", "−39", "0.20"], ["–", "–", "–"])
+    leads = {"V5": {"qt_ms": None}, "II": {"qt_ms": 361.2, "qtc_ms": 379, "t_amplitude_mv": 0.2}}
+    headline = minute.summary["headline"] | {"median_qt_ms": 400.4}
+    page = read(replace(minute, summary=minute.summary | {"leads": leads, "headline": headline}))
+    assert "II 361 −39 379 0.20 V5 – – – –" in page.text
 
 
 def test_the_median_beats_need_only_the_result_folder(minute, tmp_path, read):
@@ -44,3 +44,10 @@ def test_the_median_beats_need_only_the_result_folder(minute, tmp_path, read):
 def test_without_a_headline_the_qt_of_the_median_beat_is_in_brackets(minute, read):
     refused = replace(minute, summary=minute.summary | {"headline": {"skipped": "Too few beats."}})
     assert "(QT " in next(svg for svg in read(refused).svgs if "100 mm/s" in svg)
+
+
+def test_the_first_screen_says_how_far_an_anchor_has_moved_the_qt(minute, tmp_path, read):
+    folder, beat = minute.save(tmp_path, report=False), minute.beats.iloc[20]
+    anchor = Edit("anchor", beat["r_s"], marker="t_end_s", marker_s=beat["t_end_s"] - 0.03)
+    write_edits([anchor], folder / "edits.csv")
+    assert "The QT is typically 30 ms shorter" in read(holterqt.analyze(folder)).text

@@ -13,7 +13,7 @@ from holterqt.beats.joining import Joiner
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
 from holterqt.beats.judging.whole import judge_whole
-from holterqt.beats.markers.single_leads import LeadQt, lead_qts, leads_disagree
+from holterqt.beats.markers.single_leads import SingleLeads
 from holterqt.beats.table import finished_table, no_beats
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
@@ -30,7 +30,7 @@ class MeasuredBeats:
     leads_used: tuple[str, ...]
     findings: tuple[Finding, ...]
     medians: StoredMedians
-    leads: dict[str, LeadQt]
+    leads: SingleLeads
 
 
 def measure(
@@ -59,9 +59,8 @@ def measure(
     findings += quality.noisy_lead_findings(beats["noisiest_lead"], noisy, leads)
     findings += limits.out_of_range(table, conditioner.survey.too_fast, settings.validity)
     medians = StoredMedians(leads, whole.stored)
-    each_lead = lead_qts(table, medians, recording.leads, settings)
-    if dissent := leads_disagree(each_lead, settings.quality.leads_apart_ms):
-        findings.append(dissent.finding)
+    each_lead = SingleLeads(medians, recording.leads, settings)
+    if dissent := each_lead.dissent(each_lead.of(table, each_lead.commonest(table))):
         table["t_end_alt_s"] = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
     findings = [*conditioner.survey.findings, *findings, *filtered_input(table, medians, settings)]
     return MeasuredBeats(table, leads, tuple(findings), medians, each_lead)

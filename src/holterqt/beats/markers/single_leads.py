@@ -1,14 +1,16 @@
 """The QT of each lead on its own, and whether the leads agree on where the T wave ends."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from holterqt.beats.column_arrays import numbers
 from holterqt.beats.markers.averaged_complex import Marked, mark_complexes
 from holterqt.findings import Finding
 from holterqt.settings import Settings
-from holterqt.stage import Floats
+from holterqt.stage import Bools, Floats
 from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 _SAMPLED = 12
@@ -31,41 +33,80 @@ class LeadQt:
 
 @dataclass(frozen=True)
 class Dissent:
-    finding: Finding
-    after_common_ms: float  # of the lead that lies furthest from the common T end
+    """Two leads that end the T wave far apart, the earlier first."""
+
+    leads: dict[str, LeadQt]
+
+    def finding(self, qtc_ms: Mapping[str, float]) -> Finding:
+        """`qtc_ms` is each lead's QTc, or NaN."""
+        (early, first), (late, second) = self.leads.items()
+        message = (
+            f"The leads end the T wave far apart: QT is {first.qt_ms:.0f} ms in {early} and "
+            f"{second.qt_ms:.0f} ms in {late}"
+        )
+        if np.isfinite(qtc_ms[early]):
+            message += f", for a QTc of {qtc_ms[early]:.0f} or {qtc_ms[late]:.0f} ms"
+        remedy = "Place the T end on the median beat with holterqt review, or choose --leads."
+        return Finding("leads_disagree", f"{message}. {remedy}")
 
     def as_other_t_end(self, beats: pd.DataFrame, least_ms: float) -> pd.Series:
-        """`t_end_alt_s`, with that lead's T end for the conducted beats that have no other."""
-        apart = (beats["label"] == "N") & (abs(self.after_common_ms) >= least_ms)
-        other_s = beats["t_end_s"] + self.after_common_ms / 1000
+        """`t_end_alt_s`, with the further lead's T end for conducted beats that have no other."""
+        later_ms = max((lead.after_common_ms for lead in self.leads.values()), key=abs)
+        apart = (beats["label"] == "N") & (abs(later_ms) >= least_ms)
+        other_s = beats["t_end_s"] + later_ms / 1000
         return beats["t_end_alt_s"].fillna(other_s.where(apart))
 
 
-def lead_qts(
-    beats: pd.DataFrame, medians: StoredMedians, recorded: tuple[str, ...], settings: Settings
-) -> dict[str, LeadQt]:
-    """For the leads that were used, and those of the `recorded` leads that follow from them."""
-    valid, shape, median = (beats[name].to_numpy() for name in ("valid", "shape", "median_beat"))
-    usable = valid & (median >= 0)
-    if not usable.any():
-        return dict.fromkeys(medians.leads, LeadQt(np.nan, np.nan, np.nan, clear=False))
-    commonest = shape == np.bincount(shape[usable]).argmax()
-    usable &= commonest
-    spread = median[usable][(2 * np.arange(_SAMPLED) + 1) * usable.sum() // (2 * _SAMPLED)]
-    sampled = beats[usable & np.isin(median, spread)]
-    own = sampled.assign(end_ms=1000 * (sampled["t_end_s"] - sampled["r_s"]))
-    common = own.groupby("median_beat")[["end_ms", "qt_ms"]].median()
-    leads = _leads(medians, common.index.to_numpy(), recorded)
-    alone = np.concatenate(list(leads.values()))[:, None]
-    marked = mark_complexes(alone, TIMES_MS / 1000, settings)
-    each = [marked.rows(rows) for rows in np.split(np.arange(len(alone)), len(leads))]
-    tallest_mv = max(float(np.median(lead.t_mv)) for lead in each)
-    # The sampled beats stand for all, whatever their heart rates.
-    usual_ms = beats["qt_ms"][valid & commonest].median()
-    return {
-        name: _summed_up(lead, common, usual_ms, tallest_mv)
-        for name, lead in zip(leads, each, strict=True)
-    }
+class SingleLeads:
+    """The leads that were used, and those of the `recorded` leads that follow from them."""
+
+    def __init__(self, medians: StoredMedians, recorded: Sequence[str], settings: Settings) -> None:
+        self._medians, self._recorded, self._settings = medians, tuple(recorded), settings
+        # By the median beats sampled, which on a short ECG are the same for any choice of beats.
+        self._marked: dict[tuple[int, ...], dict[str, Marked]] = {}
+
+    @staticmethod
+    def commonest(beats: pd.DataFrame) -> Bools:
+        """The valid beats of the commonest QRS shape."""
+        valid, shape = beats["valid"].to_numpy(bool), beats["shape"].to_numpy()
+        return valid & (shape == np.bincount(shape[valid & (shape >= 0)], minlength=1).argmax())
+
+    def of(self, beats: pd.DataFrame, among: Bools) -> dict[str, LeadQt]:
+        """Each lead's QT on these beats, from a sample of their median beats."""
+        median = np.nan_to_num(numbers(beats, "median_beat"), nan=-1).astype(np.int32)
+        usable = among & (median >= 0)
+        if not usable.any():
+            return dict.fromkeys(self._medians.leads, LeadQt(np.nan, np.nan, np.nan, clear=False))
+        spread = median[usable][(2 * np.arange(_SAMPLED) + 1) * usable.sum() // (2 * _SAMPLED)]
+        rows, qt_ms = usable & np.isin(median, spread), numbers(beats, "qt_ms")
+        end_ms = 1000 * (numbers(beats, "t_end_s")[rows] - numbers(beats, "r_s")[rows])
+        sampled = pd.DataFrame({"end_ms": end_ms, "qt_ms": qt_ms[rows]})
+        common = sampled.groupby(median[rows]).median()
+        each = self._mark(tuple(common.index))
+        tallest_mv = max(float(np.median(lead.t_mv)) for lead in each.values())
+        # The sampled beats stand for all, whatever their heart rates.
+        usual_ms = float(np.median(qt_ms[among]))
+        return {name: _summed_up(lead, common, usual_ms, tallest_mv) for name, lead in each.items()}
+
+    def dissent(self, leads: dict[str, LeadQt]) -> Dissent | None:
+        """Whether the clear leads end the T wave far apart. Of many, one alone is no dissent."""
+        later_ms = {name: lead.after_common_ms for name, lead in leads.items() if lead.clear}
+        clear = sorted(later_ms, key=later_ms.__getitem__)
+        if len(clear) < 2:
+            return None
+        early, late = clear[len(clear) // 4], clear[-1 - len(clear) // 4]
+        if later_ms[late] - later_ms[early] < self._settings.quality.leads_apart_ms:
+            return None
+        return Dissent({early: leads[early], late: leads[late]})
+
+    def _mark(self, rows: tuple[int, ...]) -> dict[str, Marked]:
+        if rows not in self._marked:
+            leads = _leads(self._medians, np.array(rows), self._recorded)
+            alone = np.concatenate(list(leads.values()))[:, None]
+            marked = mark_complexes(alone, TIMES_MS / 1000, self._settings)
+            parts = np.split(np.arange(len(alone)), len(leads))
+            self._marked[rows] = dict(zip(leads, map(marked.rows, parts), strict=True))
+        return self._marked[rows]
 
 
 def _leads(
@@ -91,23 +132,3 @@ def _summed_up(lead: Marked, common: pd.DataFrame, usual_ms: float, tallest_mv: 
         after_common_ms=float(np.median(later_ms[shown])),
         clear=bool(t_mv >= _CLEAR_SHARE * tallest_mv and np.median(lead.chance) >= _SURE),
     )
-
-
-def leads_disagree(leads: dict[str, LeadQt], apart_ms: float) -> Dissent | None:
-    """Whether the clear leads end the T wave far apart. Of many leads, one alone is no dissent."""
-    clear = sorted(
-        (name for name in leads if leads[name].clear), key=lambda name: leads[name].after_common_ms
-    )
-    if len(clear) < 2:
-        return None
-    names = clear[len(clear) // 4], clear[-1 - len(clear) // 4]
-    early, late = (leads[name] for name in names)
-    if late.after_common_ms - early.after_common_ms < apart_ms:
-        return None
-    message = (
-        f"The leads end the T wave {late.after_common_ms - early.after_common_ms:.0f} ms apart: QT "
-        f"is {early.qt_ms:.0f} ms in {names[0]} and {late.qt_ms:.0f} ms in {names[1]}. The QTc is "
-        "that of all leads together. Look at the median beats, or choose leads with --leads."
-    )
-    furthest_ms = max(early.after_common_ms, late.after_common_ms, key=abs)
-    return Dissent(Finding("leads_disagree", message), furthest_ms)

@@ -1,13 +1,13 @@
 """The chapter of median beats: the typical one of each QRS shape, and how it changes in time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.judging.edits.editor import AUTOMATIC
+from holterqt.io.leads import STANDARD_LEADS
 from holterqt.pages.blocks import Block, Chapter, Panel, Table
 from holterqt.pages.html import duration, is_number, number, percent
 from holterqt.pages.median_beats import beat_on_paper, overlay
@@ -20,6 +20,7 @@ from holterqt.stage import Bools, Floats, Ints
 # A QRS shape gets a panel if it has this share of the beats.
 _LEAST_SHARE = 0.02
 _MOST_SHAPES = 4
+_KINDS = {"V": "ventricular", "S": "supraventricular", "P": "paced", "Q": "unknown"}
 _MOST_PERIODS = 26
 _PERIOD_STEPS_S = (60, 300, 900, HOUR_S)
 
@@ -44,8 +45,8 @@ def median_beats(view: View) -> Chapter | None:
     if not blocks:
         return None
     intro = (
-        "A median beat is the sample-by-sample median of the like beats of half a minute. It has "
-        "little noise, so it shows best whether the markers are right."
+        "A median beat sums up the like beats of half a minute. It has little noise, so it shows "
+        "best whether the markers are right."
     )
     return Chapter("median-beats", "Median beats", blocks, intro)
 
@@ -95,13 +96,19 @@ def _by_shape(view: View) -> tuple[list[Panel], list[Panel]]:
         title, remarks = "The typical median beat", []
         if len(found) > 1:
             title = f"Median beat of QRS shape {shape}"
-            remarks.append(f"This shape has {percent(np.mean(shapes == shape))} of the beats.")
+            remarks.append(_about_shape(view, shapes == shape))
         whole_qrs = len(found) > 1 and (valid_shapes > 1 or not waves.valid)
         if not whole_qrs:
             remarks.append("It is scaled to its T wave, so the QRS may be cut off.")
         panel = _beat(view, title, waves, " ".join(remarks), whole_qrs=whole_qrs)
         (counted if waves.valid else uncounted).append(panel)
     return counted, uncounted
+
+
+def _about_shape(view: View, among: Bools) -> str:
+    kind = _KINDS.get(view.result.beats["label"][among].mode().iloc[0])
+    most = f", and most of them are labelled {kind}" if kind else ""
+    return f"This shape has {percent(among.mean())} of the beats{most}."
 
 
 def _beat(view: View, title: str, waves: Waves, remark: str, *, whole_qrs: bool) -> Panel:
@@ -117,35 +124,30 @@ def _beat(view: View, title: str, waves: Waves, remark: str, *, whole_qrs: bool)
 
 
 def _by_lead(view: View) -> list[Table]:
-    leads = view.result.summary.get("leads") or {}
-    if not view.headline or len(leads) < 2:
+    leads, headline = view.result.summary.get("leads") or {}, view.headline
+    if not headline or len(leads) < 2:
         return []
-    together_ms = _qt_of_all_leads(view)
-    rows: list[Sequence[str]] = [("All together", number(together_ms), "", "")]
-    for name, lead in leads.items():
+    together_ms = headline["median_qt_ms"]
+    rows = [("All together", number(together_ms), "", number(headline["qtc_ms"]), "")]
+    for name in sorted(leads, key=STANDARD_LEADS.index) if _are_standard(leads) else leads:
+        lead = leads[name]
         qt_ms = lead.get("qt_ms") or np.nan
         difference = number(np.round(qt_ms) - np.round(together_ms), signed=True)
-        rows.append((name, number(qt_ms), difference, number(lead.get("t_amplitude_mv"), 2)))
-    caption = "The lower a lead's T wave, the less its QT can be trusted; a dash means no T end."
-    if number(together_ms) != number(view.headline.get("median_qt_ms")):
-        caption += (
-            " These QTs are of all valid beats of the commonest shape, in any rhythm and without "
-            "edits, so they differ from the headline's."
-        )
-    header = ("Lead", "QT (ms)", "Difference (ms)", amplitude_label(view, "T wave"))
+        height = number(lead.get("t_amplitude_mv"), 2)
+        rows.append((name, number(qt_ms), difference, number(lead.get("qtc_ms")), height))
+    caption = (
+        "Times are in ms, on the beats behind the headline. The lower a lead's T wave, the less "
+        "its QT can be trusted; a dash means that it shows no T end."
+    )
+    if view.entry("edits").get("markers_moved"):
+        caption += " Markers that were moved by hand count only in the first row."
+    height = "T wave (mV)" if view.about.get("calibrated", True) else "T wave"
+    header = ("Lead", "QT", "Difference", "QTc", height)
     return [Table("QT in each lead", header, rows, caption, marked=[0], half=True)]
 
 
-def _qt_of_all_leads(view: View) -> float:
-    """On the beats that the single leads were measured on, which edits do not change."""
-
-    def automatic(name: str) -> pd.Series:
-        beats = view.result.beats
-        return beats.get(AUTOMATIC + name, beats[name])
-
-    valid, shapes = automatic("valid").to_numpy(bool), shapes_of(view)
-    commonest = np.bincount(shapes[valid & (shapes >= 0)], minlength=1).argmax()
-    return float(automatic("qt_ms")[valid & (shapes == commonest)].median())
+def _are_standard(leads: Iterable[str]) -> bool:
+    return set(leads) <= set(STANDARD_LEADS)
 
 
 def by_period(view: View, among: Bools) -> Overlaid | None:

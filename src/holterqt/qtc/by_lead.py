@@ -1,0 +1,53 @@
+"""The QT and QTc that each lead would give alone, on the beats behind the headline."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from holterqt.beats.column_arrays import equals
+from holterqt.qtc.doubts.shapes import split_by_shape
+from holterqt.qtc.estimate import Estimate
+from holterqt.settings.qtc import QtcSettings
+from holterqt.stage import Bools, StageResult
+
+if TYPE_CHECKING:
+    from holterqt.beats.markers.single_leads import SingleLeads
+    from holterqt.qtc.headline import Headline
+
+
+def analyze_leads(
+    beats: pd.DataFrame, leads: "SingleLeads", headline: "Headline | None", settings: QtcSettings
+) -> StageResult:
+    """`leads` and `leads_disagree`. With no headline, on the valid beats of the commonest shape."""
+    estimate = headline.estimate if headline else None
+    among = leads.commonest(beats)
+    if headline and estimate:
+        in_rhythm = equals(beats, "rhythm", "af") == (estimate.rhythm == "af")
+        among = split_by_shape(beats, np.where(in_rhythm, headline.qtc_ms, np.nan), settings)[0]
+    each = leads.of(beats, among)
+    qtc_ms = {name: _qtc_ms(lead.qt_ms, estimate) for name, lead in each.items()}
+    section = {
+        name: {"qt_ms": lead.qt_ms, "qtc_ms": qtc_ms[name], "t_amplitude_mv": lead.t_mv}
+        for name, lead in each.items()
+    }
+    result = StageResult({"leads": section})
+    dissent = leads.dissent(each)
+    if dissent and _unsettled_share(beats, among) >= settings.ambiguous_share:
+        result.findings.append(dissent.finding(qtc_ms))
+    return result
+
+
+def _qtc_ms(qt_ms: float, headline: Estimate | None) -> float:
+    """Fridericia's formula scales the QT, and the correction for AF adds to it."""
+    if headline is None:
+        return np.nan
+    if headline.method == "af_population":
+        return headline.qtc_ms + qt_ms - headline.median_qt_ms
+    return headline.qtc_ms * qt_ms / headline.median_qt_ms
+
+
+def _unsettled_share(beats: pd.DataFrame, among: Bools) -> float:
+    """A person who has placed the T end has chosen between the leads."""
+    settled = equals(beats, "t_end_rule", "anchored") | equals(beats, "t_end_rule", "edited")
+    return float(np.mean(~settled[among]))
