@@ -14,7 +14,7 @@ ENDS_MS = np.array([320, 360, 440])
 
 @pytest.fixture
 def medians():
-    """Triangular T waves of 0.3 and 0.4 mV, so that their magnitude is 0.5 mV."""
+    """Triangular T waves of 0.3 and 0.4 mV, so that their magnitude is 0.5 mV / √2."""
     t_waves = np.maximum(1 - abs(TIMES_MS - (ENDS_MS[:, None] - 100)) / 100, 0)
     return StoredMedians(("I", "II"), (t_waves[:, None] * [[0.3], [-0.4]]).astype(np.float16))
 
@@ -32,7 +32,7 @@ def test_the_typical_beat_is_a_real_one_with_its_own_markers(medians, beats):
     waves = typical_beat(medians, beats)
     assert (waves.qt_ms, waves.markers_ms["t_end_s"]) == pytest.approx((400, 360))
     assert np.interp([260, 360], waves.time_ms, waves.magnitude_mv) == pytest.approx(
-        [0.5, 0], abs=1e-3
+        [0.5 / np.sqrt(2), 0], abs=1e-3
     )
     assert typical_beat(None, beats) is typical_beat(medians, beats.assign(median_beat=-1)) is None
 
@@ -41,9 +41,9 @@ def test_on_paper_the_scale_is_the_stated_one_and_the_marker_stands_on_the_wave(
     marks = beat_on_paper(typical_beat(medians, beats), "").source.marks
     strokes = {m.colour: np.array(m.points)[:, :2] for m in marks if isinstance(m, Stroke)}
     words = [mark.text for mark in marks if isinstance(mark, Words)]
-    assert words == ["QT 400 ms", "100 mm/s, 50 mm/mV"]
+    assert words == ["QT 400 ms", "100 mm/s, 60 mm/mV"]
     x_mm, y_mm = strokes[style.INK].T
-    assert np.ptp(y_mm) == pytest.approx(0.5 * 50, abs=0.05)
+    assert np.ptp(y_mm) == pytest.approx(0.5 / np.sqrt(2) * 60, abs=0.05)
     assert strokes[style.VERMILION][0, 0] - x_mm[y_mm.argmin()] == pytest.approx(0.1 * 100)
 
 
@@ -65,4 +65,4 @@ def test_aligned_on_the_t_end_a_moved_marker_stands_apart_and_a_real_change_does
     axes = Figure().add_subplot()
     overlay(axes, each, style.SERIES[:3], on_t_end=True)
     at_zero_mv = [np.interp(0, *line.T) for line in axes.collections[0].get_segments()]
-    assert at_zero_mv == pytest.approx([0, 0, 0.3], abs=1e-3)
+    assert at_zero_mv == pytest.approx([0, 0, 0.3 / np.sqrt(2)], abs=1e-3)

@@ -37,7 +37,7 @@ def test_the_planted_spell_is_found_at_its_clock_time(holter_page):
 
 
 def test_the_hours_show_the_af_and_the_flat_stretch(holter_page):
-    shares = {hour: holter_page.row(hour)[1:3] for hour in ("19:00", "21:00", "00:00")}
+    shares = {hour: holter_page.row(hour)[4::2] for hour in ("19:00", "21:00", "00:00")}
     usable, in_af = ({h: int(s[i].strip("<>%")) for h, s in shares.items()} for i in (0, 1))
     assert usable["19:00"] > 90
     assert usable["00:00"] == pytest.approx(49, abs=3)
@@ -122,8 +122,8 @@ def test_ten_days_are_shown_day_by_day(read, table):
     result = holterqt.analyze(table(len(r_s), r_s=r_s, valid=True))
     result.summary["recording"]["start"] = "2024-02-25T00:00:00"
     page = read(result)
-    assert page.row("29 Feb")[0] == "1,440"
-    assert page.row("5 Mar, 23:00")[0] == "60"
+    assert page.row("29 Feb")[-1] == "1,440"
+    assert page.row("5 Mar, 23:00")[-1] == "60"
 
 
 def test_a_lost_recording_costs_only_the_strips(read, ten_seconds):

@@ -62,14 +62,14 @@ def test_the_papers_chapters_are_folded_until_they_are_asked_for(show, holter_pa
         assert tab.locator(f"{chapter} img").first.is_visible()
 
 
-def test_a_short_ecg_prints_on_three_sheets_of_a4(show, read):
+def test_a_short_ecg_prints_on_two_sheets_of_a4(show, read):
     from holterqt.simulate import simulate
 
-    pdf = show(read(holterqt.analyze(simulate(duration_s=10).recording))).pdf(
+    pdf = show(read(holterqt.analyze(simulate(duration_s=10, leads=12).recording))).pdf(
         prefer_css_page_size=True
     )
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", pdf)
-    assert [tuple(map(float, size)) for size in sizes] == [pytest.approx((595, 842), abs=1.5)] * 3
+    assert [tuple(map(float, size)) for size in sizes] == [pytest.approx((595, 842), abs=1.5)] * 2
 
 
 def test_a_real_holter_opens_with_its_strips_and_repairs(show, read, data):

@@ -6,6 +6,9 @@ from typing import ClassVar
 
 from holterqt.pages.style import Picture
 
+# The most tiles in one row of a report.
+TILES_ACROSS = 7
+
 
 @dataclass(frozen=True)
 class Panel:

@@ -20,17 +20,19 @@ BAND_OPACITY = 0.1
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stroke:
-    """Points as (x, y, whether the pen is down on the way there)."""
+    """Points as rows of x and y, and for each whether the pen is down on the way there."""
 
-    points: list[tuple[float, float, bool]]
+    points: Floats
+    pen_down: list[bool]
     colour: str
     width: float
     dashes: str = "none"
 
     def svg(self) -> str:
-        steps = "".join(f"{' ' if down else 'M'}{x:.2f} {y:.2f}" for x, y, down in self.points)
+        pattern = "".join([" %.2f %.2f" if down else "M%.2f %.2f" for down in self.pen_down])
+        steps = pattern % tuple(self.points.ravel().tolist())
         return _svg_path(steps, self.colour, self.width, self.dashes)
 
 
@@ -97,8 +99,7 @@ class Paper:
         known = np.isfinite(y)
         pen_down = np.concatenate([[False], known[:-1]])[known]
         y = np.clip(y[known], -self.height_mm, 2 * self.height_mm)
-        points = zip(x[known].tolist(), y.tolist(), pen_down.tolist(), strict=True)
-        self.marks.append(Stroke(list(points), colour, width))
+        self.marks.append(Stroke(np.column_stack([x[known], y]), pen_down.tolist(), colour, width))
 
     def line(
         self,
@@ -109,8 +110,8 @@ class Paper:
         dashes: str = "none",
     ) -> None:
         """A straight line; nothing if either end is unknown."""
-        if np.isfinite([*start, *end]).all():
-            self.marks.append(Stroke([(*start, False), (*end, True)], colour, width, dashes))
+        if np.isfinite(points := np.array([start, end])).all():
+            self.marks.append(Stroke(points, [False, True], colour, width, dashes))
 
     def dot(self, x: float, y: float, colour: str, radius: float = 0.5) -> None:
         if np.isfinite([x, y]).all():

@@ -20,6 +20,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+# How far below its place a label's baseline lies, as a share of the font's size.
+_BASELINE_DROPS = {"top": 0.76, "center_baseline": 0.38}
 
 
 class _Tickless(Axis):
@@ -78,7 +81,12 @@ class _Tickless(Axis):
         name, settings = self.axis_name, cast(Any, rcParams)
         pad = settings[f"{name}tick.major.pad"] + settings[f"{name}tick.major.size"]
         transform, va, ha = getattr(self.axes, f"get_{name}axis_text1_transform")(pad)
-        text = Text(color=settings[f"{name}tick.labelcolor"], va=va, ha=ha, transform=transform)
+        colour = settings[f"{name}tick.labelcolor"]
+        if hasattr(renderer, "write_labels") and "\n" not in "".join(labels):
+            points = np.column_stack(self._points(places, np.zeros(len(places))))
+            renderer.write_labels(transform.transform(points), labels, colour, ha, va)
+            return
+        text = Text(color=colour, va=va, ha=ha, transform=transform)
         text.set_figure(self.axes.figure)
         for place, label in zip(places, labels, strict=True):
             text.set_position(self._points(place, 0))
@@ -128,6 +136,16 @@ class _RememberingSVG(RendererSVG):
         if (key := (s, hash(prop), ismath)) not in self._sizes:
             self._sizes[key] = super().get_text_width_height_descent(s, prop, ismath)
         return self._sizes[key]
+
+    def write_labels(self, points: Any, labels: Any, colour: str, ha: str, va: str) -> None:
+        """Single lines that the browser aligns, so that none has to be measured."""
+        size, writer = rcParams["font.size"], cast(Any, self).writer
+        font = f"font-size: {size:g}px; font-family: '{rcParams['font.family'][0]}'"
+        writer.start("g", style=f"{font}; text-anchor: {_ANCHORS[ha]}; fill: {colour}")
+        for (x, y), label in zip(points, labels, strict=True):
+            baseline = self.height - y + size * _BASELINE_DROPS[va]
+            writer.element("text", label, x=f"{x:.2f}", y=f"{baseline:.2f}")
+        writer.end("g")
 
 
 def as_svg(figure: Figure, image_dpi: float) -> str:

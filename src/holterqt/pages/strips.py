@@ -19,6 +19,7 @@ Scale = Callable[[Any], Any]
 
 MM_PER_S = 25
 _HEAD_MM, _FOOT_MM, _GUTTER_MM = 5, 5, 7
+_NAME_MM = 12
 _BEAT_SIZE_MM = (75, 70)
 _DASHES = "1 .7"
 _FAINT = "#8f9aa6"
@@ -69,9 +70,10 @@ def rhythm_picture(
         paper.trace(x(strip.time_s), zero - gain * trace)
     for name, zero in zip(names, zeros, strict=True):
         paper.text(0.8, zero + (0.9 if len(name) < 5 else -3), name, bold=True)
+    is_crowded = len(in_view) * _NAME_MM > paper.width_mm - _GUTTER_MM
     for beat in in_view:
         _draw_tangent(paper, beat, x, lambda mv: zeros[-1] - gain * mv, 0.2)
-        _name_beat(paper, beat, x(beat["r_s"]))
+        _name_beat(paper, beat, x(beat["r_s"]), is_crowded)
     scale = f"{_scale_words(MM_PER_S, gain, calibrated)}; VM: vector magnitude"
     paper.text(1, height_mm - 1.5, scale, GREY)
     return paper.picture(alt, MARKER_KEYS)
@@ -137,6 +139,7 @@ def beat_picture(
     if is_number(end_s - onset_s):
         paper.line((x(onset_s), 4), (x(end_s), 4), INK, 0.18)
         words = f"QT {1000 * (end_s - onset_s):.0f} ms"
+        words = words if beat.get("valid", True) else f"({words})"
         paper.text(x((onset_s + end_s) / 2), 3.1, words, INK, "middle", bold=True)
     paper.text(paper.width_mm - 1, 9, "Leads", INK, "end", bold=True)
     paper.text(paper.width_mm - 1, 41, "VM", INK, "end", bold=True)
@@ -201,11 +204,12 @@ def _draw_tangent(paper: Paper, beat: Beat, x: Scale, y: Scale, width: float) ->
     paper.line((above[0], above[1]), (below[0], below[1]), VERMILION, width)
 
 
-def _name_beat(paper: Paper, beat: Beat, at_mm: float) -> None:
-    """The beat's label and QT, in brackets if it was excluded."""
+def _name_beat(paper: Paper, beat: Beat, at_mm: float, is_crowded: bool) -> None:
+    """Its label and QT, in brackets if it was excluded. At a high rate there is room for one."""
     words = str(beat.get("label", ""))
     if is_number(beat.get("qt_ms")):
-        words += f" {beat['qt_ms']:.0f}"
+        qt = f"{beat['qt_ms']:.0f}"
+        words = (qt if words == "N" else words) if is_crowded else f"{words} {qt}"
     valid = beat.get("valid", True)
     if at_mm < paper.width_mm - 7:
         paper.text(

@@ -55,9 +55,10 @@ class Waves:
 
     @property
     def magnitude_mv(self) -> Floats:
-        """The vector magnitude of the leads that have a sample."""
+        """The root mean square of the leads, as it is measured; a missing lead adds nothing."""
         known = np.isfinite(self.leads_mv).any(axis=0)
-        return np.where(known, np.sqrt(np.nansum(self.leads_mv**2, axis=0)), np.nan)
+        mean_square = np.nansum(self.leads_mv**2, axis=0) / len(self.leads_mv)
+        return np.where(known, np.sqrt(mean_square), np.nan)
 
     def near_ms(self, marker: str) -> float:
         """A marker, or where it usually lies if it is missing; for framing only."""
@@ -83,6 +84,6 @@ def typical_beat(
     """The median beat that is most typical of these rows of the beat table, with their markers."""
     if medians is None or (index := typical_median(beats, among)) is None:
         return None
-    its_own = beats[among & (beats["median_beat"].to_numpy() == index)]
+    its_own = beats.take(np.flatnonzero(among & (beats["median_beat"].to_numpy() == index)))
     samples_mv = medians.samples_mv[index].astype(float)
     return Waves.marked_as(its_own, medians.leads, TIMES_MS.astype(float), samples_mv)

@@ -55,6 +55,7 @@ def render_report(result: Result, recording: Recording | None = None) -> str:
         **overview(view),
         # The chapters that follow a paper are for the few who want that method.
         chapters=[replace(each, folded=bool(each.source)) for each in chapters if each],
+        is_short=view.is_short,
         settings=result.settings.to_toml(),
     )
 

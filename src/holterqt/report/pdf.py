@@ -136,11 +136,13 @@ def _answer(told: dict[str, Any]) -> Flowable:
 
 def _grounds(told: dict[str, Any]) -> list[Flowable]:
     """What the answer rests on, and what speaks against it."""
-    parts = [set_block(Tiles([*told["beside"], *told["tiles"]]))]
+    parts = [set_block(Tiles(row)) for row in told["tile_rows"]]
     for title, texts in (("Reasons for doubt", told["doubts"]), ("Warnings", told["warnings"])):
         if texts:
             items = [words(f"• {text}", 7.5, leftIndent=7, firstLineIndent=-7) for text in texts]
-            parts.append(layout.box([heading(title), *items], caution=texts is told["doubts"]))
+            are_doubts = texts is told["doubts"]
+            box = layout.box([heading(title), *items], caution=are_doubts)
+            parts.insert(0 if are_doubts else len(parts), box)
     if told["edits"]:
         parts.append(words(told["edits"], 7.5))
     return [*parts, caption(told["small_print"])]

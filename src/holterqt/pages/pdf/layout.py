@@ -13,7 +13,7 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
-from holterqt.pages.blocks import Block, Note, Panel, Table, Tile, Tiles, Tracing
+from holterqt.pages.blocks import TILES_ACROSS, Block, Note, Panel, Table, Tile, Tiles, Tracing
 from holterqt.pages.pdf import pictures
 from holterqt.pages.pdf.text import (
     REGULAR,
@@ -35,8 +35,8 @@ _GAP = 3 * mm
 _TALLEST_FRONT = 1.22 * _HEIGHT
 HALF_WIDTH = (WIDTH - _GAP) / 2
 _AMBER_WASH, _BLUE_WASH, _WASH = "#fdf6e5", "#e9f2f9", "#f4f6f9"
-_TILES_ACROSS = 6
 _ROWS_IN_ONE_COLUMN = 12
+_FLUSH_RIGHT = {"alignment": TA_RIGHT, "leftIndent": 3}
 
 
 @dataclass(frozen=True)
@@ -123,14 +123,12 @@ def _tiles(tiles: Sequence[Tile], width: float) -> Flowable:
         [
             words(tile.label, 6.5, GREY),
             paragraph(span(tile.value, 11, bold=True), span(tile.unit, 7, GREY), size=11),
-            words(tile.note, 6, GREY, spaceAfter=3),
+            words(tile.note, 6, GREY),
         ]
         for tile in tiles
     ]
-    cells += [""] * (-len(cells) % _TILES_ACROSS)
-    rows = [cells[first : first + _TILES_ACROSS] for first in range(0, len(cells), _TILES_ACROSS)]
-    padding = [("RIGHTPADDING", (0, 0), (-1, -1), 3), ("TOPPADDING", (0, 1), (-1, -1), 4)]
-    return grid(rows, [width / _TILES_ACROSS] * _TILES_ACROSS, *padding)
+    across = max(len(cells), TILES_ACROSS)
+    return grid([cells], [width / across] * len(cells), ("RIGHTPADDING", (0, 0), (-1, -1), 3))
 
 
 def _table(block: Table, width: float) -> Flowable:
@@ -148,7 +146,7 @@ def _table(block: Table, width: float) -> Flowable:
 def _rows(block: Table, numbers: range, width: float) -> Flowable:
     def cell(text: str, column: int, size: float, colour: str, bold: bool) -> Flowable:
         is_words = column == 0 or column in block.text_columns
-        look = {"leftIndent": 6 if column else 0} if is_words else {"alignment": TA_RIGHT}
+        look = {"leftIndent": 6 if column else 0} if is_words else _FLUSH_RIGHT
         return words(text, size, colour, bold=bold, **look)
 
     rows = [[cell(text, column, 6, GREY, False) for column, text in enumerate(block.header)]]
@@ -208,7 +206,9 @@ def _what_fits(pieces: Sequence[Piece]) -> list[Piece]:
 def _draw_sheet(canvas: Canvas, pieces: Sequence[Piece], label: str) -> None:
     left = (A4[0] - WIDTH) / 2
     spaced = [each for piece in pieces for each in (platypus.Spacer(0, _GAP), piece.flowable)][1:]
-    content = platypus.KeepInFrame(WIDTH, _HEIGHT, spaced, mode="shrink")
+    whole = stack(*spaced)
+    whole.hAlign = "CENTER"  # if it is scaled down
+    content = platypus.KeepInFrame(WIDTH, _HEIGHT, [whole], mode="shrink")
     platypus.Frame(left, _BOTTOM, WIDTH, _HEIGHT, 0, 0, 0, 0).addFromList([content], canvas)
     notice = f"holterqt {__version__} is research software, not a medical device."
     footer = side_by_side(words(notice, 6.5, GREY), words(label, 6.5, GREY, alignment=TA_RIGHT))

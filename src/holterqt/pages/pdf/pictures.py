@@ -76,11 +76,11 @@ class _PaperOnPage(Flowable):
                 self._words(mark)
 
     def _stroke(self, stroke: Stroke) -> None:
-        if not stroke.points:
+        if not stroke.pen_down:
             return
         path = self.canv.beginPath()
-        for x, y, pen_down in stroke.points:
-            (path.lineTo if pen_down else path.moveTo)(round(x, 2), round(y, 2))
+        for (x, y), pen_down in zip(stroke.points.round(2).tolist(), stroke.pen_down, strict=True):
+            (path.lineTo if pen_down else path.moveTo)(x, y)
         self.canv.setLineWidth(stroke.width)
         self.canv.setDash([float(each) for each in stroke.dashes.split() if each != "none"])
         self.canv.drawPath(path)

@@ -193,15 +193,9 @@ def _periods(view: View, title: str, step_s: float) -> Table:
     usable = np.minimum(np.bincount(groups, view.usable_s, size) / np.diff(edges_s), 1).round(2)
     medians = _medians(view, groups, size)
     name = view.clock.day if step_s == DAY_S else view.clock.at
-    columns = {
-        "From": [name(start_s) for start_s in edges_s[:-1]],
-        "Beats": list(map(count, beats)),
-        "Usable time": list(map(percent, usable)),
-    }
-    if view.in_af.any():
-        in_af = np.bincount(groups, view.in_af, size) / np.where(beats > 0, beats, np.nan)
-        columns["Beats in AF"] = list(map(percent, in_af))
-    columns |= {name: list(map(number, values)) for name, values in medians.items()}
+    # What matters most comes first, since a phone shows only the first columns.
+    columns = {"From": [name(start_s) for start_s in edges_s[:-1]]}
+    columns |= {name: list(map(number, values)) for name, values in reversed(medians.items())}
     limit_ms, epochs = min(view.limits_ms.values()), view.epochs
     lengths_s = np.diff(epochs.edges_s)
     period = profile.epoch_of(epochs.centres_s, edges_s)
@@ -210,10 +204,14 @@ def _periods(view: View, title: str, step_s: float) -> Table:
     columns[f"Time ≥ {limit_ms:g} ms"] = list(
         map(percent, above_s / np.where(measured_s > 0, measured_s, np.nan))
     )
+    columns |= {"Usable time": list(map(percent, usable)), "Beats": list(map(count, beats))}
+    if view.in_af.any():
+        in_af = np.bincount(groups, view.in_af, size) / np.where(beats > 0, beats, np.nan)
+        columns["Beats in AF"] = list(map(percent, in_af))
     marked = np.flatnonzero(np.round(medians["QTc (ms)"]) >= limit_ms).tolist()
     caption = (
-        "Mean heart rate, and medians of the valid beats. The last column is a share of the time "
-        "that could be measured."
+        "Medians of the valid beats, and the mean heart rate. The time above the limit is a share "
+        "of the time that could be measured."
     )
     if marked:
         caption += f" Rows with a QTc of {limit_ms:g} ms or more are in bold."

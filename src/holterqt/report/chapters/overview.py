@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.beats.judging.edits.editor import AUTOMATIC
 from holterqt.findings import messages
-from holterqt.pages.blocks import Tile
+from holterqt.pages.blocks import TILES_ACROSS, Tile
 from holterqt.pages.html import count, counted, duration, is_number, number, percent
 from holterqt.report import verdict
 from holterqt.report.view import METHOD_NAMES, RHYTHM_NAMES, Entry, View
@@ -28,8 +29,7 @@ def overview(view: View) -> dict[str, Any]:
         "verdict": verdict.judge(view) if headline else None,
         "scale": verdict.scale(view) if headline else None,
         "sustained": duration(view.sustained_s),
-        "beside": _beside(view),
-        "tiles": [*_usable(view), *_typical(view)],
+        "tile_rows": _in_rows([*_beside(view), *_usable(view)], _typical(view)),
         "doubts": messages(finding for finding in told if finding.scope == "headline"),
         "warnings": messages(finding for finding in told if finding.scope == "input"),
         "small_print": _small_print(view) if headline else "",
@@ -62,6 +62,14 @@ def interval(part: Entry) -> str:
     """The 95% interval, with a decimal where whole milliseconds would make it look exact."""
     digits = int(len(set(map(number, part["ci95_ms"]))) == 1)
     return " to ".join(number(ms, digits) for ms in part["ci95_ms"])
+
+
+def _in_rows(*groups: list[Tile]) -> list[list[Tile]]:
+    """Each group starts a row, unless that would make more rows than need be."""
+    tiles = [tile for group in groups for tile in group]
+    if len(tiles) > TILES_ACROSS >= max(map(len, groups)):
+        return list(groups)
+    return [tiles[first : first + TILES_ACROSS] for first in range(0, len(tiles), TILES_ACROSS)]
 
 
 def _beside(view: View) -> list[Tile]:
@@ -119,10 +127,10 @@ def _typical(view: View) -> list[Tile]:
     tiles = [Tile("Heart rate", number(rate_bpm), "bpm", note)] if is_number(rate_bpm) else []
     for name, key in _INTERVALS.items():
         if is_number(ms := view.headline.get(f"median_{key}_ms")):
-            note = f"median, at RR {view.headline['median_rr_ms']:.0f}" if key == "qt" else "median"
+            note = f"median, RR {view.headline['median_rr_ms']:.0f}" if key == "qt" else "median"
             tiles.append(Tile(name, number(ms), "ms", note))
     if is_number(slope := view.headline.get("qt_rr_slope")):
-        tiles.append(Tile("QT/RR slope", number(slope, 2), "", "on the preceding RR"))
+        tiles.append(Tile("QT/RR slope", number(slope, 2), "", "on the last RR"))
     return tiles
 
 
@@ -152,4 +160,15 @@ def edits_in_words(view: View) -> str:
     done = [
         f"{counted(n, what)} {how}" for key, (what, how) in kinds.items() if (n := edits.get(key))
     ]
-    return f"{counted(edits['total'], 'manual edit')}: {', '.join(done) or 'no beat changed'}."
+    told = f"{counted(edits['total'], 'manual edit')}: {', '.join(done) or 'no beat changed'}."
+    return told + _effect_on_qt(view)
+
+
+def _effect_on_qt(view: View) -> str:
+    """One anchor can move the headline far, which a reader of the report must be able to see."""
+    moved_ms = (view.qt_ms - view.column(f"{AUTOMATIC}qt_ms"))[view.valid]
+    moved_ms = moved_ms[np.isfinite(moved_ms)]
+    if not len(moved_ms) or not (typical_ms := round(np.median(moved_ms))):
+        return ""
+    way = "longer" if typical_ms > 0 else "shorter"
+    return f" The QT is typically {abs(typical_ms)} ms {way} than it was measured automatically."
