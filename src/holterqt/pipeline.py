@@ -96,6 +96,7 @@ def _analyses(source: Source, progress: Progress) -> list[StageResult]:
     course = analyze_course(
         beats,
         source.medians,
+        source.recording,
         headline,
         dynamics,
         origin,

@@ -80,6 +80,8 @@ def test_t_waves_that_run_into_the_next_beat_bound_the_qt_by_their_peaks(analyse
         ("no_qt", np.nan, 120, True),
         ("noise", 400, 120, False),
         ("noise", 560, 120, True),
+        ("given", 400, 120, False),
+        ("given", 560, 120, True),
         ("edited", 560, 120, False),
     ],
 )
@@ -87,6 +89,29 @@ def test_a_stretch_counts_if_a_long_qt_could_have_lost_it(analysed, reason, qt_m
     rows = during(600, 600 + seconds)
     result = analysed(at_60(np.where(rows, qt_ms, 400)), **lost(rows, reason))
     assert codes(result) == ["unmeasured_stretch"] * found
+
+
+@pytest.mark.parametrize(
+    ("fast_rr_ms", "later_ms", "found"), [(400, 0, False), (400, 50, True), (600, 0, True)]
+)
+def test_exercise_is_no_finding_while_the_rate_explains_the_loss_and_the_t_peak_is_not_late(
+    analysed, fast_rr_ms, later_ms, found
+):
+    """At an RR of 400 ms a QTc of 400 ms ends 105 ms before the next QRS; at 600 ms, 263 ms."""
+    table = following(np.repeat([900.0, fast_rr_ms, 900], [900, 700, 900]), 400)
+    r_s, rows = table["rr_ms"].cumsum() / 1000, np.isin(table.index, range(1200, 1600))
+    peaks = {"q_onset_s": r_s, "t_peak_s": r_s + (0.8 * table["qt_ms"] + rows * later_ms) / 1000}
+    result = analysed(table, **lost(rows, "t_into_next"), **peaks)
+    assert codes(result) == ["unmeasured_stretch"] * found
+    assert len(result.summary["unmeasured"]["too_fast"]) == (not found)
+
+
+@pytest.mark.parametrize(("rr_ms", "found"), [(400, True), (900, False)])
+def test_a_fast_ventricular_run_is_an_unmeasured_stretch(analysed, rr_ms, found):
+    table = following(np.repeat([900.0, rr_ms, 900], [900, 150, 900]), 400)
+    run = np.isin(table.index, range(900, 1050))
+    result = analysed(table.assign(label=np.where(run, "V", "N")))
+    assert ("unmeasured_stretch" in codes(result)) == found
 
 
 @pytest.mark.parametrize("reason", ["flat_t", "t_into_next"])

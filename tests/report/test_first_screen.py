@@ -13,16 +13,17 @@ def analyze(frame, **overrides):
 @pytest.mark.parametrize(
     ("qtc_ms", "sex", "verdict"),
     [
-        (320, "male", "Short"),
+        (310, "male", "Short"),
         (345, "male", "Borderline short"),
-        (429, "male", "Within the limits"),
+        (424, "male", "Within the limits"),
+        (426, "male", "Borderline"),
         (449, "male", "Borderline Below the limit of 450 ms for men"),
         (449.6, "male", "Borderline prolonged At or above the limit of 450 ms for men"),
-        (439, "female", "Within the limits Below the limit of 460 ms for women, and below 500 ms"),
+        (434, "female", "Within the limits Below the limit of 460 ms for women, and below 500 ms"),
         (455, None, "Borderline prolonged At or above the limit of 450 ms for men, but below"),
-        (475, "male", "Prolonged At or above the limit of 450 ms for men"),
+        (475, "male", "Prolonged, perhaps markedly At or above the limit of 450 ms for men"),
         (490, None, "Prolonged, perhaps markedly At or above the limits of 450 ms for men and 460"),
-        (520, "female", "Markedly prolonged"),
+        (530, "female", "Markedly prolonged"),
     ],
 )
 def test_the_qtc_is_judged_as_shown_against_the_limit_of_the_sex(read, table, qtc_ms, sex, verdict):

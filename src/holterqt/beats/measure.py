@@ -47,7 +47,7 @@ def measure(
         conditioner, _pieces(conditioner, settings, span_s), given, settings, progress
     )
     beats, leads = whole.beats, conditioner.survey.leads
-    findings = quality.lost_time_findings(whole.lost_s, leads)
+    findings = quality.lost_time_findings(whole.lost_s, leads, recording)
     if beats:
         findings += judge_whole(beats, whole.groups, given, leads, settings)
         beats |= outside_markers(recording, beats, settings.delineation)

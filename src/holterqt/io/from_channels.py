@@ -12,6 +12,7 @@ from holterqt.io.leads import FRANK_LEADS, find_leads, listed, unique_names
 from holterqt.io.millivolts import scaled_reader, with_gaps
 from holterqt.io.rates import NO_RATE
 from holterqt.io.recording import ColumnSource, Recording
+from holterqt.wording import duration
 
 # Beyond this factor either way, a scale would overflow or vanish in float32.
 _SCALE_RANGE = 1e20
@@ -56,12 +57,14 @@ def assemble(
     read = scaled_reader(contents.read, scales.channels)
     gaps_s = contents.gaps_s
     if len(runs) > 1:
-        n_stored = n_samples
-        read, n_samples, gaps_s = with_gaps(read, runs, n_stored, fs_hz)
+        read, n_samples, gaps_s = with_gaps(read, runs, n_samples, fs_hz)
         limits.check_extent(fs_hz, n_samples, len(chosen))
+    if gaps_s:
+        lost_s = sum(stop_s - start_s for start_s, stop_s in gaps_s)
+        length = duration(lost_s) if lost_s >= 1 else f"{1000 * lost_s:.0f} ms"
         warnings.append(
-            f"The recording breaks off {len(runs) - 1} time(s), for "
-            f"{(n_samples - n_stored) / fs_hz:,.3f} s in all. True times are kept, with gaps."
+            f"The recording breaks off {len(gaps_s)} time{'s' * (len(gaps_s) > 1)}, for {length} "
+            "in all. True times are kept, with gaps."
         )
     return Recording(
         fs_hz=fs_hz,

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from holterqt.dynamics.stage import Dynamics
+from holterqt.io.recording import Recording
 from holterqt.qtc import profile
 from holterqt.qtc.doubts.episodes import long_episodes
+from holterqt.qtc.doubts.notch import ends_at_a_notch
 from holterqt.qtc.doubts.recording import doubts_about_age, doubts_about_lost_t_waves
 from holterqt.qtc.doubts.t_end import ambiguous_stretch
 from holterqt.qtc.doubts.unmeasured import describe_unmeasured, find_unmeasured
@@ -24,6 +26,7 @@ from holterqt.stored_medians import StoredMedians
 def analyze_course(
     beats: pd.DataFrame,
     medians: StoredMedians | None,
+    recording: Recording | None,
     headline: Headline,
     dynamics: Dynamics,
     origin: Origin,
@@ -38,14 +41,17 @@ def analyze_course(
     line = Timeline(beats, headline.qtc_ms, origin, report, night)
     sections = {"over_time": _over_time(line, dynamics.qtc_ms), "heart_rate": _heart_rate(line)}
     result = StageResult(sections)
-    unmeasured, lost = find_unmeasured(beats, medians, line, dynamics.rr_effective_ms)
-    result.add(describe_unmeasured(unmeasured, line))
+    if recording and medians:
+        recording = recording.select(medians.leads)
+    losses = find_unmeasured(beats, medians, recording, line, dynamics.rr_effective_ms)
+    result.add(describe_unmeasured(losses, line))
     if estimate := headline.estimate:
         untold = np.ones(len(beats), dtype=bool)
-        for stretch in unmeasured:
+        for stretch in (*losses.suspect, *losses.too_fast):
             untold[line.between(stretch.start_s, stretch.end_s)] = False
         result.findings += doubts_about_lost_t_waves(beats, untold, qtc)
-        result.findings += long_episodes(line, estimate.qtc_ms, lost)
+        result.findings += long_episodes(line, estimate.qtc_ms, losses.beats)
+        result.findings += ends_at_a_notch(beats, medians, line)
         result.findings += doubts_about_age(origin, report.adult_years)
         if estimate.qtc_other_t_end_ms is None:
             result.findings += ambiguous_stretch(line, headline.other_t_end_qtc_ms, qtc)

@@ -99,6 +99,7 @@ def _checked_estimate(
         estimate = replace(estimate, other_shape=other_shape)
     ends = two_ends(qtc_ms, qtc_by_other_end(beats, part, settings)[counts])
     if ends and ends.share >= settings.ambiguous_share:
+        ends = ends.around(estimate.qtc_ms)
         found.append(ambiguous_throughout(ends))
         estimate = replace(estimate, qtc_other_t_end_ms=ends.other_ms)
     qt_ms, rr_ms = numbers(beats, "qt_ms")[counts], dynamics.rr_effective_ms[counts]
@@ -119,6 +120,8 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
     if qrs_ms is not None and qrs_ms >= settings.wide_qrs_ms:
         jtc_ms, adjusted_ms = qtc_ms - qrs_ms, qtc_ms - (qrs_ms - settings.normal_qrs_ms)
     expected_ms = median_of(beats, "expected_error_ms", counts) or 0.0
+    # Correcting a QT from a fast rate enlarges its error too.
+    gain = float(np.median(part.gain[counts])) if isinstance(part.gain, np.ndarray) else part.gain
     has_slope = len(rr_ms) >= settings.few_beats and rr_ms.std() >= _LEAST_RR_SD_MS
     return Estimate(
         method=part.method,
@@ -138,7 +141,7 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
         qt_rr_slope=slope(rr_ms, qt_ms) if has_slope else None,
         jtc_ms=jtc_ms,
         qtc_qrs_adjusted_ms=adjusted_ms,
-        reading_error_ms=max(settings.reading_error_ms, expected_ms),
+        reading_error_ms=gain * max(settings.reading_error_ms, expected_ms),
     )
 
 

@@ -76,10 +76,22 @@ class Timeline:
 
     def stretches(self, flags: Bools, among: Bools, least_s: float) -> list[tuple[float, float]]:
         """Where, for `least_s` or more, most of the beats `among` are flagged."""
-        edges_s = self.edges_s(max(_CELL_S, self.epoch_s / 6), on_the_clock=False)
-        values = np.where(among, flags, np.nan)
+        edges_s, values = self.cell_edges_s, np.where(among, flags, np.nan)
         cells = profile.epoch_medians(self.r_s, values, edges_s, least_beats=2)
-        return profile.lasting_runs(cells.medians > 0.5, edges_s, _BREAK_S, least_s)
+        return self.lasting(cells.medians > 0.5, least_s)
+
+    def lasting(self, cells: Bools, least_s: float) -> list[tuple[float, float]]:
+        """Where cells are flagged for `least_s` or more."""
+        return profile.lasting_runs(cells, self.cell_edges_s, _BREAK_S, least_s)
+
+    @cached_property
+    def cell_edges_s(self) -> Floats:
+        return self.edges_s(max(_CELL_S, self.epoch_s / 6), on_the_clock=False)
+
+    @property
+    def least_stretch_s(self) -> float:
+        """What counts as sustained, even in a short ECG."""
+        return min(self.report.episode_s, self.duration_s / 2)
 
     def rate_bpm(self, groups: Ints, count: int) -> Floats:
         """The mean heart rate of each group of beats, ectopic ones included."""

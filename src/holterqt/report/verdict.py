@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from holterqt.findings import Code
+from holterqt.findings import Code, Finding
 from holterqt.pages.html import duration, percent
 from holterqt.report.view import View
 
@@ -20,7 +20,9 @@ _UNBOUNDED_DOUBTS: set[Code] = {
     "filtered_input",
     "coarse_sampling",
     "implausible_intervals",
+    "t_end_near_p",
     "flat_t",
+    "paced",
     "flutter",
     "extreme_rate",
     "child",
@@ -54,16 +56,24 @@ def judge(view: View) -> Verdict:
     level, title, standing = _stand(view, view.headline["qtc_ms"])
     remarks = [standing, *_straddled(view), *_adjusted(view, level)]
     episodes = _episodes(view, level)
-    codes = {finding.code for finding in view.findings}
+    # A doubt about a lesser part of the recording leaves its median standing.
+    local = {each.code for each in view.findings if _is_local(each, view)}
+    codes = {each.code for each in view.findings if not _is_local(each, view)}
     if hedged := _hedged(view, level):
         title, level = hedged, "prolonged" if level == "within" else level
     elif codes & _UNBOUNDED_DOUBTS:
         title += ", but in doubt"
-    elif "unmeasured_stretch" in codes and level != "high" and not episodes:
+    elif "unmeasured_stretch" in codes | local and level != "high" and not episodes:
         title += " where measured"
-    elif episodes:
+    elif episodes or local & {*_UNBOUNDED_DOUBTS, "t_end_ambiguous"}:
         title += " overall"
     return Verdict(level, title, remarks, " ".join(filter(None, [episodes, _unmeasured(view)])))
+
+
+def _is_local(finding: Finding, view: View) -> bool:
+    if finding.start_s is None or finding.end_s is None:
+        return False
+    return finding.end_s - finding.start_s < view.duration_s / 2
 
 
 def _stand(view: View, qtc_ms: float) -> tuple[Level, str, str]:

@@ -55,7 +55,7 @@ class FitSettings(Section):
     max_extrapolation_gap_ms: float = Field(default=25.0, gt=0)
     """There is no individual QTc if its curve must be extrapolated to 1000 ms, and there lies
     further than this from model Fo."""
-    max_absorbed_change_ms: float = Field(default=12.0, gt=0)
+    max_absorbed_change_ms: float = Field(default=7.0, gt=0)
     """There is no individual QTc if the QT changed by more than this over time, and its curve has
     taken that change for an effect of heart rate."""
     large_rmse_ms: float = Field(default=20.0, gt=0)

@@ -76,8 +76,10 @@ class QtcSettings(Section):
     ectopy_shift_ms: float = Field(default=10.0, ge=0)
     """Ectopy moves the QTc if Fridericia's formula on each beat's own RR differs from the headline
     by this much."""
-    heavy_ectopic_share: float = Field(default=0.2, gt=0, le=1)
+    heavy_ectopic_share: float = Field(default=0.4, gt=0, le=1)
     """From this share of ectopic beats on, there is a finding whether or not they move the QTc."""
+    unmeasured_af_share: float = Field(default=0.05, ge=0, le=1)
+    """There is a finding if AF that gives no QTc lasts more than this share of the time."""
     flutter_s: float = Field(default=30.0, gt=0)
     """Atrial flutter gets a finding if it lasts this long in all, or for half of the recording."""
     min_shape_share: float = Field(default=0.05, gt=0, le=1)
@@ -93,9 +95,9 @@ class QtcSettings(Section):
     ambiguous_stretch_s: float = Field(default=60.0, gt=0)
     """A stretch gets a finding if most of its beats have one for this long, and either end gives a
     prolonged QTc."""
-    reading_error_ms: float = Field(default=20.0, ge=0)
-    """Another reader's QTc may lie this far from holterqt's. The verdict calls a QTc borderline if
-    it is nearer than this to a limit."""
+    reading_error_ms: float = Field(default=25.0, ge=0)
+    """How far a reader's QT may lie from holterqt's; about nine in ten lie within the default. If a
+    limit lies within this error, corrected for the rate, the verdict says that it is borderline."""
     min_tq_ms: float = Field(default=200.0, ge=0)
     """Outside AF, there is a finding if the T waves of an ECG end nearer than this to the next QRS,
     since the P wave lies there."""

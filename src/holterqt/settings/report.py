@@ -46,6 +46,10 @@ class ReportSettings(Section):
     min_period_s: float = Field(default=1800.0, gt=0)
     """Day and night are compared if each has this much measured time."""
 
+    @property
+    def lowest_limit_ms(self) -> float:
+        return min(self.male_limit_ms, self.female_limit_ms)
+
     @model_validator(mode="after")
     def _limits_ascend(self) -> Self:
         for name in ("male_limit_ms", "female_limit_ms"):

@@ -71,6 +71,15 @@ def test_a_bad_file_costs_only_itself(batch, study, out, capsys):
     assert "Traceback" not in shown
 
 
+def test_the_status_table_names_the_findings_that_matter(batch, study):
+    """Twenty minutes at 60 a minute, two of them at 520 ms. The weak fits are not named."""
+    rows = "1000,410\n" * 600 + "1000,520\n" * 110 + "1000,410\n" * 490
+    (study / "episode.csv").write_text("rr_ms,qt_ms\n" + rows)
+    status = batch()
+    assert status["findings"].dropna().to_dict() == {"episode": "long_episode"}
+    assert "at or above 500 ms for 2 min" in status["message"]["episode"]
+
+
 def test_nothing_measurable_anywhere_is_exit_status_3(batch, study):
     for name in ("a.csv", "b.csv"):
         (study / name).write_text("rr_ms,qt_ms,valid\n" + "900,400,0\n" * 40)

@@ -20,7 +20,9 @@ _FILTERS = [(n, hz) for n in (1, 2, 3, 4, 5) for hz in np.geomspace(0.2, 1.5, 24
 _BEFORE_ONSET_MS = 16
 # The share of a beat's cycle that lies on the baseline, in an ECG that is not too fast to tell.
 _RESTING_SHARE = 0.25
-_FLATTER, _BENT_SHARE, _MOVED_MS = 1.8, 0.05, 15.0
+_FLATTER, _BENT_SHARE, _MOVED_MS = 1.8, 0.05, 18.0
+# Few devices filter below this, and undoing such a filter flattens many a depressed ST too.
+_RARE_BELOW_HZ, _FLATTER_IF_RARE = 0.35, 3.0
 
 
 def filtered_input(
@@ -35,7 +37,8 @@ def filtered_input(
     restored = _without_filters(cycle)
     unrest = _unrest(restored)
     best, bent = int(unrest.argmin()), _unrest(cycle[None])[0]
-    if bent < _FLATTER * unrest[best] or bent < _BENT_SHARE * own["t_amplitude_mv"].median():
+    flatter = _FLATTER_IF_RARE if _FILTERS[best][1] < _RARE_BELOW_HZ else _FLATTER
+    if bent < flatter * unrest[best] or bent < _BENT_SHARE * own["t_amplitude_mv"].median():
         return []
     times_ms = np.arange(-cycle.shape[1], cycle.shape[1]) * STEP_MS + onset_ms
     marked = mark_complexes(np.tile(restored[best], 2)[None], times_ms / 1000, settings)

@@ -43,5 +43,8 @@ def out_of_range(beats: pd.DataFrame, too_fast: bool, settings: ValiditySettings
         what = f"The QT is shorter than {settings.qt_min_ms:,.0f} ms"
     else:
         return []
-    remedy = "If this is a human ECG, check its sampling rate (--fs)."
-    return [Finding("out_of_range", f"{what}, the limit of what can be measured. {remedy}")]
+    message = f"{what}, the limit of what can be measured."
+    # Without a valid beat, the refusal that follows names the way out.
+    if beats["valid"].any():
+        message += " If this is a human ECG, check its sampling rate (--fs)."
+    return [Finding("out_of_range", message)]

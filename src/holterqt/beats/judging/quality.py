@@ -6,10 +6,12 @@ from holterqt.beats.columns import SIGNAL_FAULTS, Columns
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.shapes.complexes import Complexes, group_medians
 from holterqt.findings import Finding
+from holterqt.io.recording import Recording
 from holterqt.settings.beats import QualitySettings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned
 from holterqt.stage import Bools, Floats, Ints
+from holterqt.wording import duration
 
 # In order of precedence; a beat's fault is kept as its index here.
 FAULTS = (*SIGNAL_FAULTS, "")
@@ -29,6 +31,10 @@ _GAP_S = 0.25
 # A hidden T end this close to the next beat is hidden by it.
 _CROWDED_MS = 250
 _AF_TIMES_USUAL = 3.5
+# The faults are kept in cells, which make a gap seem up to this much longer.
+_AROUND_GAP_S = 1.0
+# A moment of saturation costs a few beats, which are counted among the excluded.
+_SATURATED_SHARE, _SATURATED_S = 0.01, 60.0
 
 
 def with_fault(codes: Ints, where: Bools, name: str) -> Ints:
@@ -140,10 +146,24 @@ def lost_time(signal: Conditioned, start_s: int, stop_s: int) -> Floats:
     return np.array(cells) * signal.cell / signal.fs_hz
 
 
-def lost_time_findings(lost_s: Floats, leads: tuple[str, ...]) -> list[Finding]:
+def lost_time_findings(
+    lost_s: Floats, leads: tuple[str, ...], recording: Recording
+) -> list[Finding]:
+    """Gaps that the reader of the file has told of are not told again."""
+    missing_s, saturated_s = lost_s
+    if gaps_s := recording.gaps_s:
+        untold_s = missing_s - np.diff(gaps_s).sum()
+        missing_s = np.where(untold_s > _AROUND_GAP_S * len(gaps_s), untold_s, 0)
+    least_saturated_s = np.clip(_SATURATED_SHARE * recording.duration_s, 1, _SATURATED_S)
     findings = []
-    for what, seconds in zip(("Missing or flat", "Saturated"), lost_s, strict=True):
-        parts = [f"{name} {s:,.0f} s" for name, s in zip(leads, seconds, strict=True) if s >= 1]
+    for what, seconds, least_s in (
+        ("Missing or flat", missing_s, 1),
+        ("Saturated", saturated_s, least_saturated_s),
+    ):
+        lost = {name: duration(s) for name, s in zip(leads, seconds, strict=True) if s >= least_s}
+        parts = [f"{name} {length}" for name, length in lost.items()]
+        if len(lost) == len(leads) > 1 and len(set(lost.values())) == 1:
+            parts = [f"{lost[leads[0]]} in every lead"]
         if parts:
             message = f"{what} signal ({', '.join(parts)}): beats there are not used."
             findings.append(Finding("lost_signal", message))

@@ -73,7 +73,8 @@ def per_beat_models(sample: Sample) -> dict[str, Floats]:
 
 def _require_credible(sample: Sample, curve: Curve) -> None:
     settings, (low, high) = sample.settings, sample.span_ms
-    remedy = f"It needs rates closer to 60 beats a minute: RR spans {low:.0f} to {high:.0f} ms."
+    rr = "the effective RR" if settings.individual_memory else "RR"
+    remedy = f"It needs rates closer to 60 beats a minute: {rr} spans {low:.0f} to {high:.0f} ms."
     least_ms, most_ms = settings.individual_limits_ms
     if not least_ms <= curve.qt_1000_ms <= most_ms:
         raise NotMeasurableError(

@@ -101,8 +101,8 @@ def require_model(
         raise NotMeasurableError("The JT models need the QRS duration (qrs_ms).")
     if form.n_parameters > 1 and high - low < settings.min_rr_range_ms:
         raise NotMeasurableError(
-            f"The range of heart rates is too narrow: RR spans {low:.0f} to {high:.0f} ms, and "
-            f"fitting a slope needs a span of {settings.min_rr_range_ms:g} ms."
+            f"The range of heart rates is too narrow: the RRs to fit span {low:.0f} to {high:.0f} "
+            f"ms, and fitting a slope needs a span of {settings.min_rr_range_ms:g} ms."
         )
 
 

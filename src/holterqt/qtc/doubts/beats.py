@@ -22,9 +22,11 @@ _RHYTHM_DOUBTS = {
 
 
 def doubts_about_rhythm(beats: pd.DataFrame, counts: Bools, estimate: Estimate) -> list[Finding]:
-    """Flutter has a finding of its own, whichever rhythm it is analysed as."""
+    """Flutter and pacing have findings of their own, whichever rhythm they are analysed as."""
     doubt = _RHYTHM_DOUBTS.get(estimate.rhythm)
-    if not doubt or equals(beats, "flutter", True)[counts].mean() > 0.5:
+    if not doubt:
+        return []
+    if (equals(beats, "flutter", True) | equals(beats, "label", "P"))[counts].mean() > 0.5:
         return []
     return [Finding("af" if estimate.rhythm == "af" else "uncertain_rhythm", doubt)]
 
@@ -84,10 +86,11 @@ def doubts_about_sampling(
             "misplaced.",
         )
     elif (width_ms := estimate.ci95_ms[1] - estimate.ci95_ms[0]) > settings.wide_interval_ms:
-        cause = "is imprecise" if few else "drifts over time"
-        yield Finding(
-            "wide_interval", f"The QTc {cause}: its 95% interval is {width_ms:.0f} ms wide."
-        )
+        wide = f"its 95% interval is {width_ms:.0f} ms wide."
+        if not few:
+            yield Finding("wide_interval", f"The QTc drifts over time: {wide} Look at the trend.")
+        elif estimate.rhythm != "af":  # A few beats in AF always scatter, as its own finding says.
+            yield Finding("wide_interval", f"The QTc is imprecise: {wide}")
 
 
 def doubts_about_ectopy(

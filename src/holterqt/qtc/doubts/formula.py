@@ -59,7 +59,8 @@ def _witness(dynamics: Dynamics, settings: QtcSettings) -> tuple[str, float] | N
     reference, own = dynamics.reference, dynamics.individual
     if reference and reference.ar_ms and reference.ar_beats >= settings.reference_beats:
         return "The QT measured at 60 beats a minute", reference.ar_ms
-    if own is None or not own.shows_the_heart:
+    fits_poorly = any(finding.code == "poor_fit" for finding in dynamics.findings)
+    if own is None or not own.shows_the_heart or fits_poorly:
         return None
     low_ms, high_ms = own.span_ms
     reach_ms = settings.witness_rr_ms

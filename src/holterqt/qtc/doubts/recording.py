@@ -38,7 +38,7 @@ def doubts_about_rhythms(
         )
         return [Finding("two_rhythms", message)]
     af_share = time_share(beats, equals(beats, "rhythm", "af"))
-    if lead.rhythm != "af" and af_share > 0:
+    if lead.rhythm != "af" and af_share > settings.unmeasured_af_share:
         message = f"The AF ({percent(af_share)} of the time) gives no QTc and is left out."
         return [Finding("two_rhythms", message)]
     if lead.share < settings.low_valid_share:

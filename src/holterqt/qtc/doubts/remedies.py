@@ -11,7 +11,7 @@ _NEIGHBOURS = (
     "To use the normal beats next to ectopic ones, add --set validity.beats_before_ectopic=0 "
     "--set validity.beats_after_ectopic=0."
 )
-_UNITS = "Check the sampling rate, or the units of a table."
+_UNITS = "Check the sampling rate (--fs), or the units of a table."
 _WITHOUT_LEAD = "Leave out the faulty lead with --leads."
 _WAYS_OUT = {
     "edge": "Use a longer recording.",

@@ -24,9 +24,13 @@ class TwoEnds:
     chosen_ms: float
     other_ms: float
 
+    def around(self, qtc_ms: float) -> "TwoEnds":
+        """For all beats, whose QTc this is. If the other end is right, it is right in all."""
+        return TwoEnds(self.share, qtc_ms, qtc_ms + self.other_ms - self.chosen_ms)
+
     def __str__(self) -> str:
         return (
-            f"the QTc of those beats is {self.chosen_ms:.0f} ms by the end that was chosen, "
+            f"the QTc is {self.chosen_ms:.0f} ms by the end that was chosen, "
             f"and {self.other_ms:.0f} ms by the other"
         )
 
@@ -65,7 +69,7 @@ def ambiguous_stretch(line: Timeline, other_ms: Floats, settings: QtcSettings) -
     if not found:
         return []
     longer_ms, start_s, end_s, ends = max(found, key=lambda each: each[0])
-    if round(longer_ms) < min(line.report.male_limit_ms, line.report.female_limit_ms):
+    if round(longer_ms) < line.report.lowest_limit_ms:
         return []
     message = (
         f"From {line.clock.span(start_s, end_s)} most T waves have two plausible ends: {ends}."

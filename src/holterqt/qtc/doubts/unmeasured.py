@@ -1,16 +1,21 @@
 """Stretches whose beats were there but gave no QTc, for a cause that a long QT would give."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.columns import REASONS
+from holterqt.beats.running import shifted
 from holterqt.findings import Finding
+from holterqt.io.recording import Recording
 from holterqt.qtc.doubts.recording import before_ectopic
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
+from holterqt.qtc.doubts.undetected import find_undetected
 from holterqt.qtc.timeline import Timeline
 from holterqt.stage import Bools, Floats, StageResult
 from holterqt.stored_medians import StoredMedians
@@ -19,12 +24,19 @@ from holterqt.wording import duration
 # With these the T end is lost, but a T peak that was found is still to be believed.
 _CUT_SHORT = ("t_into_next", "out_of_range", "implausible_qt")
 _LONG_QT_CAUSES = (*_CUT_SHORT, "flat_t", "unreliable_t", "no_qt")
-# Someone has looked at these beats, and ruled them out.
-_BY_A_PERSON = ("edited", "given")
-# The reason of a valid beat that has no QTc all the same.
-NO_HISTORY = "no_history"
-CAUSES = REASONS | {NO_HISTORY: "the RR history is incomplete, or the rhythm has no correction"}
+# The reasons of a stretch that are no beat's. The first is that of valid beats without a QTc.
+NO_HISTORY, VENTRICULAR_RUN, UNDETECTED = "no_history", "ventricular_run", "undetected"
+CAUSES = REASONS | {
+    NO_HISTORY: "the RR history is incomplete, or the rhythm has no correction",
+    VENTRICULAR_RUN: "the beats look like a fast run of ventricular ones",
+    UNDETECTED: "the waves run together, so that the beats were not detected",
+}
 _LEAST_PEAKS = 5
+_RUN_RR_MS, _RUN_BEATS = 600, 4
+# A T wave that ends this near to the next QRS has met its P wave.
+_PR_MS = 150
+# Up to this much later than the subject's usual one, a T peak is no sign of a longer QT.
+_LATE_PEAK_MS = 25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,53 +48,111 @@ class Unmeasured:
     reason: str
     heart_rate_bpm: float | None
     # From the QRS onset to the T peak, and the same corrected for the rate.
-    least_qt_ms: float | None
-    least_qtc_ms: float | None
+    least_qt_ms: float | None = None
+    least_qtc_ms: float | None = None
     # By the markers of the beats that were left out, if that is markedly prolonged.
-    untrusted_qtc_ms: float | None
+    untrusted_qtc_ms: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Stretches in order of time, and the beats so lost, whether within a stretch or not."""
+
+    suspect: list[Unmeasured]
+    # Those that the heart rate alone explains, as in exercise.
+    too_fast: list[Unmeasured]
+    beats: Bools
 
 
 def find_unmeasured(
-    beats: pd.DataFrame, medians: StoredMedians | None, line: Timeline, effective_rr_ms: Floats
-) -> tuple[list[Unmeasured], Bools]:
-    """Every such stretch in order of time, and the beats so lost, within a stretch or not."""
-    reason = _reasons(beats)
+    beats: pd.DataFrame,
+    medians: StoredMedians | None,
+    recording: Recording | None,
+    line: Timeline,
+    effective_rr_ms: Floats,
+) -> Losses:
+    reason = _reasons(beats, line)
     conducted = equals(beats, "label", "N") | equals(beats, "label", "S")
-    left_out = conducted & np.isnan(line.qtc_ms) & ~_any_of(reason, _BY_A_PERSON)
+    # What a person has looked at and ruled out does not count.
+    left_out = conducted & np.isnan(line.qtc_ms) & (reason != "edited")
     rough_ms = np.full(len(beats), np.nan)
     rough_ms[left_out] = numbers(beats, "qt_ms")[left_out] * _to_60_bpm(effective_rr_ms[left_out])
     hidden = left_out & _any_of(reason, _LONG_QT_CAUSES) & ~before_ectopic(beats)
     lost = hidden | (rough_ms >= line.report.high_limit_ms)
     cut_short = hidden & _any_of(reason, _CUT_SHORT)
+    flagged = lost | (reason == VENTRICULAR_RUN)
+    among = flagged | np.isfinite(line.qtc_ms) | np.isfinite(rough_ms)
+    spans_s = line.stretches(flagged, among, line.least_stretch_s)
+    usual = _usual(beats, line, effective_rr_ms) if spans_s else None
 
-    def described(start_s: float, end_s: float) -> Unmeasured:
+    losses = Losses([], [], lost)
+    for start_s, end_s in spans_s:
         rows = line.between(start_s, end_s)
         peaks_ms = np.where(cut_short[rows], onset_to_peak_ms(beats.iloc[rows], medians), np.nan)
-        least_qt_ms = _median(peaks_ms)
+        least_qt_ms, to_60_bpm = _median(peaks_ms), _to_60_bpm(effective_rr_ms[rows])
         # A T wave with a peak is not flat, whatever most of its beats were excluded as.
-        telling = np.isfinite(peaks_ms) if least_qt_ms else lost[rows]
+        telling = np.isfinite(peaks_ms) if least_qt_ms else flagged[rows]
         commonest = Counter(reason[rows][telling]).most_common(1)[0][0]
         rr_ms = line.rr_ms[rows][np.isfinite(line.rr_ms[rows])]
-        return Unmeasured(
+        has_cause = commonest in (*_LONG_QT_CAUSES, VENTRICULAR_RUN)
+        stretch = Unmeasured(
             start_s=start_s,
             end_s=end_s,
             reason=commonest,
             heart_rate_bpm=60_000 / float(rr_ms.mean()) if len(rr_ms) else None,
             least_qt_ms=least_qt_ms,
-            least_qtc_ms=_median(peaks_ms * _to_60_bpm(effective_rr_ms[rows])),
-            untrusted_qtc_ms=None if commonest in _LONG_QT_CAUSES else _median(rough_ms[rows]),
+            least_qtc_ms=_median(peaks_ms * to_60_bpm),
+            untrusted_qtc_ms=None if has_cause else _median(rough_ms[rows]),
         )
+        explained = False
+        if usual and commonest == "t_into_next":
+            # Most of the lost beats must show all three, so a NaN counts against them.
+            as_usual = line.rr_ms[rows] - usual.qtc_ms / to_60_bpm < _PR_MS
+            as_usual &= peaks_ms * to_60_bpm <= usual.peak_ms + _LATE_PEAK_MS
+            as_usual &= rough_ms[rows] < line.report.high_limit_ms
+            explained = as_usual[flagged[rows]].mean() > 0.5
+        (losses.too_fast if explained else losses.suspect).append(stretch)
+    losses.suspect.extend(_undetected(recording, line, spans_s))
+    losses.suspect.sort(key=lambda each: each.start_s)
+    return losses
 
-    among = lost | np.isfinite(line.qtc_ms) | np.isfinite(rough_ms)
-    least_s = min(line.report.episode_s, line.duration_s / 2)
-    return [described(*span_s) for span_s in line.stretches(lost, among, least_s)], lost
+
+class _Usual(NamedTuple):
+    """The subject's QTc, and its part up to the T peak."""
+
+    qtc_ms: float
+    peak_ms: float
 
 
-def describe_unmeasured(stretches: list[Unmeasured], line: Timeline) -> StageResult:
-    """The summary's `unmeasured`, and a finding for each stretch, the gravest first."""
+def _usual(beats: pd.DataFrame, line: Timeline, effective_rr_ms: Floats) -> _Usual | None:
+    """Nothing if the QTc is prolonged, since then it does cause the loss."""
+    counts = np.isfinite(line.qtc_ms)
+    peak_s = numbers(beats, "t_peak_s")[counts] - numbers(beats, "q_onset_s")[counts]
+    qtc_ms = _median(line.qtc_ms)
+    peak_ms = _median(1000 * peak_s * _to_60_bpm(effective_rr_ms[counts]))
+    if qtc_ms is None or peak_ms is None or qtc_ms >= line.report.lowest_limit_ms:
+        return None
+    return _Usual(qtc_ms, peak_ms)
+
+
+def _undetected(
+    recording: Recording | None, line: Timeline, known_s: list[tuple[float, float]]
+) -> Iterator[Unmeasured]:
+    """Those that are not known already from the few beats that they hold."""
+    for start_s, end_s, rate_bpm in find_undetected(recording, line):
+        if not any(first_s < end_s and start_s < last_s for first_s, last_s in known_s):
+            yield Unmeasured(
+                start_s=start_s, end_s=end_s, reason=UNDETECTED, heart_rate_bpm=rate_bpm
+            )
+
+
+def describe_unmeasured(losses: Losses, line: Timeline) -> StageResult:
+    """The summary's `unmeasured`, and a finding for each suspect stretch, the gravest first."""
+    stretches = losses.suspect
     section = {
         "time_s": sum(each.end_s - each.start_s for each in stretches),
         "stretches": [asdict(each) for each in stretches],
+        "too_fast": [asdict(each) for each in losses.too_fast],
     }
     if np.isnan(line.qtc_ms).all():
         # That there is no QTc at all is said once; only a bound adds to it.
@@ -90,13 +160,18 @@ def describe_unmeasured(stretches: list[Unmeasured], line: Timeline) -> StageRes
     return StageResult({"unmeasured": section}, findings=_findings(stretches, line))
 
 
-def _reasons(beats: pd.DataFrame) -> np.ndarray:
+def _reasons(beats: pd.DataFrame, line: Timeline) -> np.ndarray:
     """A beat of a fast run is excluded as ectopic, whatever became of its T wave."""
     reason = words(beats, "reason")
     ectopic = reason == "ectopic"
     fault = words(beats, "signal_fault")[ectopic]
     reason[ectopic] = np.where(fault != "", fault, reason[ectopic])
     reason[reason == ""] = NO_HISTORY
+    ventricular = equals(beats, "label", "V")
+    in_run = ventricular & (line.rr_ms < _RUN_RR_MS)
+    for earlier in range(1, _RUN_BEATS):
+        in_run &= shifted(ventricular, earlier, False)
+    reason[in_run & (reason != "edited")] = VENTRICULAR_RUN
     return reason
 
 
@@ -116,7 +191,7 @@ def _median(values: Floats) -> float | None:
 def _findings(stretches: list[Unmeasured], line: Timeline) -> list[Finding]:
     if not stretches:
         return []
-    limit_ms = min(line.report.male_limit_ms, line.report.female_limit_ms)
+    limit_ms = line.report.lowest_limit_ms
 
     def gravity(each: Unmeasured) -> tuple[float, float]:
         """A sign that the QTc is prolonged counts for more than length."""

@@ -12,6 +12,7 @@ from holterqt.io.recording import Recording
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table, Tracing
 from holterqt.pages.html import duration, is_number, number
 from holterqt.pages.strips import beat_picture, rhythm_picture
+from holterqt.qtc.doubts.unmeasured import UNDETECTED
 from holterqt.report.view import Entry, View
 from holterqt.stage import Bools, Ints
 
@@ -78,6 +79,10 @@ def _within(view: View, start_s: float, end_s: float) -> Bools:
     return (view.r_s >= start_s) & (view.r_s <= end_s)
 
 
+def _not_measured(view: View, start_s: float, end_s: float) -> str:
+    return f"Not measured, {view.clock.span(start_s, end_s)}"
+
+
 class _Strips:
     def __init__(self, view: View, recording: Recording) -> None:
         self.view, self.recording = view, recording
@@ -88,14 +93,26 @@ class _Strips:
             whole = self._stretch("The whole recording", view.duration_s / 2, view.duration_s)
             return [whole, *([self._enlarged()] if view.headline else [])]
         chosen = [*self._typical(), *self._findings(), *self._extremes(), *self._excluded()]
+        undetected = [
+            self._stretch(_not_measured(view, start_s, end_s), (start_s + end_s) / 2, _FULL_WIDTH_S)
+            for start_s, end_s in self._unmeasured(detected=False)
+        ]
         if not chosen:
             middle_s = view.r_s[len(view.r_s) // 2] if len(view.r_s) else view.duration_s / 2
             return [self._stretch("A sample of the signal", middle_s, _FULL_WIDTH_S)]
         caption = _HOW_TO_READ + _TWO_MAGNITUDES + self._on_matching([row for _, row in chosen])
-        return [
+        first, *others = (
             self._beside_beat(title, row, caption if place == 0 else "")
             for place, (title, row) in enumerate(chosen)
-        ]
+        )
+        return [first, *undetected, *others]
+
+    def _unmeasured(self, *, detected: bool) -> list[tuple[float, float]]:
+        """The gravest unmeasured stretches: those with beats to show, or those without."""
+        stretches = self.view.entry("unmeasured").get("stretches", ())
+        without_s = {each["start_s"] for each in stretches if each["reason"] == UNDETECTED}
+        gravest = self.view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]
+        return [span_s for span_s in gravest if (span_s[0] not in without_s) == detected]
 
     def _on_matching(self, rows: list[int]) -> str:
         matched = equals(self.view.result.beats.iloc[rows], "t_end_rule", "matched")
@@ -122,12 +139,14 @@ class _Strips:
     def _findings(self) -> list[tuple[str, int]]:
         """A beat from each stretch that a finding points to, as far as there is room."""
         view, chosen = self.view, []
-        for start_s, end_s in view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]:
+        for start_s, end_s in self._unmeasured(detected=True):
             rows = np.flatnonzero(_within(view, start_s, end_s) & np.isnan(view.qtc_ms))
-            title = f"Not measured, {view.clock.span(start_s, end_s)}"
-            chosen.append((title, self._of_commonest_reason(rows)))
+            chosen.append((_not_measured(view, start_s, end_s), self._of_commonest_reason(rows)))
         longest_ms = round(view.extremes[1].median) if view.extremes else 0
-        titles: dict[Code, str] = {"t_end_ambiguous": "Two plausible T ends"}
+        titles: dict[Code, str] = {
+            "t_end_ambiguous": "Two plausible T ends",
+            "t_end_near_p": "A T end that may be a notch",
+        }
         if max(longest_ms, view.headline.get("qtc_ms", 0)) < view.report.high_limit_ms - 0.5:
             # Otherwise the strip of the longest or the typical QTc shows it.
             titles["long_episode"] = "Long QTc"

@@ -148,9 +148,14 @@ def _above_limits(view: View) -> Table | Note:
 
 def _unmeasured_rest(view: View) -> str:
     rest_s = view.duration_s - view.epochs.measured_s
-    if rest_s < view.epoch_s:
-        return ""
-    return f"Nothing is known of the other {duration(rest_s)}. "
+    words = f"Nothing is known of the other {duration(rest_s)}. " if rest_s >= view.epoch_s else ""
+    if too_fast := view.entry("unmeasured").get("too_fast"):
+        fast_s = sum(each["end_s"] - each["start_s"] for each in too_fast)
+        words += (
+            f"For {duration(fast_s)} the heart was so fast that a T wave of the usual length met "
+            "the next P wave; most beats there have no QTc, but their T peaks are not late. "
+        )
+    return words
 
 
 def _unmeasured(view: View) -> list[Table]:
