@@ -151,6 +151,10 @@ def test_far_from_60_the_range_of_exponents_holds_the_truth(analysed):
     assert result.summary["headline"]["formula_range_ms"] == pytest.approx([low_ms, 480])
 
 
+def test_a_table_of_every_second_beat_is_not_just_a_slow_heart(analysed):
+    assert "rows_not_consecutive" in codes(analysed(at_60()[::2].drop(columns="rr_ms")))
+
+
 def test_a_slow_night_checks_the_formula_for_a_fast_day(analysed):
     assert codes(analysed(following(np.repeat([1000.0, 620], [700, 3000]), 410))) == []
 

@@ -64,3 +64,12 @@ def test_a_second_hump_under_the_p_wave_is_not_passed_over(at_rest):
     )
     found = in_episode(with_episode(at_rest, np.tile(beat_mv, len(SECONDS) // len(ms))))
     assert {each["code"] for each in found} & {"t_end_near_p", "long_episode", "unmeasured_stretch"}
+
+
+def test_a_break_in_a_files_times_is_told_once(at_rest, tmp_path):
+    time_s = np.arange(30 * FS) / FS + 20 * (np.arange(30 * FS) >= 15 * FS)
+    rows = np.column_stack([time_s, at_rest[: 30 * FS]])
+    np.savetxt(tmp_path / "a.csv", rows, "%.4f", ",", header="time_s,II (mV)", comments="")
+    findings = holterqt.analyze(tmp_path / "a.csv", QUICK).summary["findings"]
+    (told,) = (each["message"] for each in findings if each["scope"] == "input")
+    assert "breaks off 1 time, for 20 s" in told

@@ -18,6 +18,8 @@ from holterqt.stage import Bools, Floats
 
 # Below this share of rows that follow one another, RR changes are not beat-to-beat changes.
 MIN_CONSECUTIVE_SHARE = 0.2
+# Beats left out at even steps leave no trace but a rate that few hearts keep up.
+_SLOW_RR_MS = 1400
 _AF_FROM_TIMES = (
     "RR was taken from the beats' times. In AF a beat that was left out of the table can pass for "
     "a long RR, which shortens the QTc by up to 10 ms. Add rr_ms if any beats are missing."
@@ -99,6 +101,12 @@ def _rr_from_steps(
         message = (
             f"The table has no RR, and beats seem to be left out of it: {missing.sum():,} of its "
             f"{len(table):,} rows follow a step of two beats or more. Those rows are not used."
+        )
+        findings.append(Finding("rows_not_consecutive", message))
+    elif (rr_ms > _SLOW_RR_MS).mean() > 0.5:
+        message = (
+            f"The table has no RR, and most of its rows lie over {_SLOW_RR_MS:,} ms apart. If it "
+            "holds only every second or third beat, the QTc is far too short: add rr_ms."
         )
         findings.append(Finding("rows_not_consecutive", message))
     return np.where(missing, np.nan, rr_ms)
