@@ -1,7 +1,15 @@
-"""Shares and lengths of time in words, alike in messages and on pages."""
+"""Names, shares and lengths of time in words, alike in messages and on pages."""
+
+from collections.abc import Sequence
 
 
-def percent(share: float) -> str:
+def listed(names: Sequence[str], most: int = 20) -> str:
+    """Names for a message, cut short if there are many."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def share_in_words(share: float) -> str:
     """A share from 0 to 1 that is never rounded to none or to all."""
     if 0 < share < 0.01:
         return "under 1%"

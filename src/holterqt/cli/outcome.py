@@ -7,7 +7,7 @@ import typer
 
 from holterqt.cli import NOTHING_MEASURABLE, console
 from holterqt.findings import findings_in, messages, prominent
-from holterqt.wording import duration, percent
+from holterqt.wording import duration, share_in_words
 
 Summary = dict[str, Any]
 Rows = list[tuple[str, str]]
@@ -62,7 +62,7 @@ def _input_rows(summary: Summary) -> Rows:
         signal = f"{about['fs_hz']:g} Hz, leads {' '.join(about['leads_used']) or 'none'}"
     counts = f"{beats['total']:,} found"
     if beats["total"]:
-        counts += f", {beats['valid']:,} valid ({percent(beats['valid'] / beats['total'])})"
+        counts += f", {beats['valid']:,} valid ({share_in_words(beats['valid'] / beats['total'])})"
     if beats["edited"]:
         counts += f", {beats['edited']:,} edited"
     rows = [("Input", f"{about['name']}: {duration(about['duration_s'])}, {signal}")]
@@ -70,7 +70,7 @@ def _input_rows(summary: Summary) -> Rows:
     if beats["excluded"]:
         rows.append(("Excluded", _reasons(beats)))
     if summary["rhythm"]["af_burden"]:
-        rows.append(("AF", f"{percent(summary['rhythm']['af_burden'])} of the time"))
+        rows.append(("AF", f"{share_in_words(summary['rhythm']['af_burden'])} of the time"))
     return [*rows, *_median_rows(summary)]
 
 

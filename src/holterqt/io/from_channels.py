@@ -8,11 +8,11 @@ from holterqt.errors import InputError
 from holterqt.io import lead_choice, limits
 from holterqt.io import units as unit_rules
 from holterqt.io.channels import Channel, Contents, StoredReader
-from holterqt.io.leads import FRANK_LEADS, find_leads, listed, unique_names
+from holterqt.io.leads import FRANK_LEADS, find_leads, unique_names
 from holterqt.io.millivolts import scaled_reader, with_gaps
 from holterqt.io.rates import NO_RATE
 from holterqt.io.recording import ColumnSource, Recording
-from holterqt.wording import duration
+from holterqt.wording import duration, listed
 
 # Beyond this factor either way, a scale would overflow or vanish in float32.
 _SCALE_RANGE = 1e20

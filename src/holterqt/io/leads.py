@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Literal
 
 from holterqt.errors import InputError
+from holterqt.wording import listed
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 FRANK_LEADS = ("X", "Y", "Z")
@@ -114,9 +115,3 @@ def find_leads(wanted: str | Sequence[str], names: Sequence[str]) -> list[int]:
     if not positions:
         raise InputError(f"No lead was chosen; choose from {listed(names)}.")
     return list(dict.fromkeys(positions))
-
-
-def listed(names: Sequence[str], most: int = 20) -> str:
-    """Names for a message, cut short if there are many."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

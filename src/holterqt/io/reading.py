@@ -16,13 +16,13 @@ from holterqt.io.channels import Contents
 from holterqt.io.formats import format_of
 from holterqt.io.formats.wfdb import header as wfdb_header
 from holterqt.io.from_channels import assemble
-from holterqt.io.leads import listed
 from holterqt.io.opening import PARQUET_MAGIC, PathLike, as_path, naming, read_head
 from holterqt.io.recording import Recording
 from holterqt.io.tables.interval_files import holds_intervals
 from holterqt.io.tables.sheets import is_workbook
 from holterqt.io.units import mv_per_unit
 from holterqt.io.unpacking import Unpacked, is_archive
+from holterqt.wording import listed
 
 if TYPE_CHECKING:
     from holterqt.settings.input import InputSettings

@@ -150,3 +150,9 @@ class Paper:
             f'font-size="{TEXT_MM}">{"".join(parts)}</svg>'
         )
         return replace(svg_picture(svg, alt, width, height, keys), source=self)
+
+
+def extent_from_zero(values: Floats) -> tuple[float, float]:
+    """The lowest and highest value, zero included."""
+    known = values[np.isfinite(values)]
+    return float(known.min(initial=0)), float(known.max(initial=0))

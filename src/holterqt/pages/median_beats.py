@@ -6,17 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from holterqt.pages.ecg_paper import Paper
+from holterqt.pages.ecg_paper import Paper, extent_from_zero
 from holterqt.pages.plots import Limits
 from holterqt.pages.style import (
     BLUE,
-    GREEN,
     GREY,
     INK,
-    ORANGE,
+    LEAD_COLOURS,
     PALE,
-    PURPLE,
-    SKY,
     VERMILION,
     Key,
     Picture,
@@ -34,7 +31,6 @@ _MARKERS = {
     "t_end_s": Key("T end", VERMILION),
     "t_end_alt_s": Key("other T end", VERMILION, "dashed"),
 }
-_LEAD_COLOURS = (GREEN, PURPLE, ORANGE, SKY)
 # The QRS is cut off at this multiple of the ST-T's height, so that the T end can be judged.
 _ROOM_FOR_QRS = 1.6
 _PAPER_MM, _HEAD_MM, _FOOT_MM = (90, 60), 5, 5
@@ -65,10 +61,10 @@ def _lay_out(waves: Waves, whole_qrs: bool) -> _Layout:
     last_ms = max(waves.last_ms + 160, 480)
     traces = _traces(waves)
     all_mv = np.array([trace_mv for _, trace_mv, _ in traces])
-    low_mv, high_mv = _extent(
+    low_mv, high_mv = extent_from_zero(
         all_mv[:, (waves.time_ms > first_ms) & (waves.time_ms < waves.last_ms)]
     )
-    st_t_mv = _extent(all_mv[:, waves.in_st_t])
+    st_t_mv = extent_from_zero(all_mv[:, waves.in_st_t])
     if not whole_qrs and (room_mv := _ROOM_FOR_QRS * np.abs(st_t_mv).max()):
         low_mv, high_mv = max(low_mv, st_t_mv[0] - room_mv / 8), min(high_mv, room_mv)
     placed = {name: ms for name, ms in waves.markers_ms.items() if np.isfinite(ms)}
@@ -77,19 +73,13 @@ def _lay_out(waves: Waves, whole_qrs: bool) -> _Layout:
     return _Layout((first_ms, last_ms), level_mv, traces, markers, _labels(placed, waves.valid))
 
 
-def _extent(values: Floats) -> Limits:
-    """The lowest and highest value, zero included."""
-    known = values[np.isfinite(values)]
-    return float(known.min(initial=0)), float(known.max(initial=0))
-
-
 def _traces(waves: Waves) -> list[tuple[Key, Floats, float]]:
     if len(waves.leads) == 1:
         return [(Key(waves.leads[0], INK), waves.leads_mv[0], 1.4)]
-    if len(waves.leads) > len(_LEAD_COLOURS):
+    if len(waves.leads) > len(LEAD_COLOURS):
         leads = [(Key(f"{len(waves.leads)} leads", GREY), mv, 0.6) for mv in waves.leads_mv]
     else:
-        named = zip(waves.leads, _LEAD_COLOURS, waves.leads_mv, strict=False)
+        named = zip(waves.leads, LEAD_COLOURS, waves.leads_mv, strict=False)
         leads = [(Key(name, colour), mv, 1.2) for name, colour, mv in named]
     return [*leads, (Key("magnitude", INK), waves.magnitude_mv, 1.4)]
 
@@ -183,7 +173,7 @@ def overlay(
         seen = (waves.time_ms > -100) & (waves.time_ms < waves.last_ms + 300)
         lines.append(np.column_stack([waves.time_ms - zero_ms, magnitude_mv])[seen])
         dots.append((end_ms - zero_ms, np.interp(end_ms, waves.time_ms, magnitude_mv)))
-        heights_mv.append(_extent(magnitude_mv[waves.in_st_t])[1])
+        heights_mv.append(extent_from_zero(magnitude_mv[waves.in_st_t])[1])
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=1, zorder=2))
     if on_t_end:
         axes.axvline(0, color=GREY, linewidth=1)

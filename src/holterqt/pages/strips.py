@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from holterqt.pages.ecg_paper import Paper
+from holterqt.pages.ecg_paper import Paper, extent_from_zero
 from holterqt.pages.html import is_number
 from holterqt.pages.style import BLUE, GREEN, GREY, INK, VERMILION, Key, Picture
 from holterqt.stage import Floats
@@ -117,7 +117,7 @@ def beat_picture(
     t_wave = (time_s > np.fmax(_value(beat, "s_end_s"), beat["r_s"] + 0.08) + 0.03) & (
         time_s < last_s
     )
-    t_gain = 20 / max(_extent(smooth_mv[t_wave])[1], 1e-3)
+    t_gain = 20 / max(extent_from_zero(smooth_mv[t_wave])[1], 1e-3)
 
     def y(magnitude_mv: Any) -> Any:
         return paper.height_mm - _FOOT_MM - 2 - t_gain * magnitude_mv
@@ -160,12 +160,6 @@ def _cut_off(y_mm: Floats, top_mm: float) -> Floats:
     return np.where(near, np.maximum(y_mm, top_mm), np.nan)
 
 
-def _extent(trace: Floats) -> tuple[float, float]:
-    """The lowest and highest value, zero included."""
-    finite = trace[np.isfinite(trace)]
-    return float(finite.min(initial=0)), float(finite.max(initial=0))
-
-
 def _leads_to_show(strip: "Strip", most: int) -> list[int]:
     """The leads that a reader would measure QT in, if they are there, in their own order."""
     usual = ("II", "V5", "V2")
@@ -175,7 +169,7 @@ def _leads_to_show(strip: "Strip", most: int) -> list[int]:
 
 def _stack(traces: Sequence[Floats], room_mm: float) -> tuple[float, list[float]]:
     """A gain of 10 mm/mV times a power of two that fits the traces, and each one's zero level."""
-    lows, highs = np.array([_extent(trace) for trace in traces]).T
+    lows, highs = np.array([extent_from_zero(trace) for trace in traces]).T
     total_mv = max((highs - lows).sum(), 1e-6)
     gain = 10 * 2.0 ** np.floor(np.log2(room_mm / total_mv / 10))
     if 10 < gain <= 40:

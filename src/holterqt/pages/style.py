@@ -32,6 +32,8 @@ GREY = "#66727f"
 PALE = "#c5ccd4"
 GRID = "#e8ebef"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK, GREY)
+# For superimposed leads. Blue and vermilion are left to the markers.
+LEAD_COLOURS = (GREEN, PURPLE, ORANGE, SKY)
 
 FONTS = "'Segoe UI', Roboto, 'Helvetica Neue', 'Liberation Sans', Arial, sans-serif"
 

@@ -7,13 +7,11 @@ from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.edits.families import median_indices
 from holterqt.io.tables.edits import MARKERS
 from holterqt.pages.html import counted
-from holterqt.pages.style import GREEN, GREY, INK, ORANGE, PURPLE, SKY
+from holterqt.pages.style import GREY, INK, LEAD_COLOURS
 from holterqt.review.calipers import OTHER_T_END, Calipers
 from holterqt.review.session import Session
 from holterqt.signal.baseline import magnitude
 from holterqt.stored_medians import TIMES_MS
-
-_LEAD_COLOURS = (GREEN, PURPLE, ORANGE, SKY)
 
 
 def markers_ms(beats: pd.DataFrame) -> dict[str, float]:
@@ -28,9 +26,9 @@ def markers_ms(beats: pd.DataFrame) -> dict[str, float]:
 
 def lead_keys(leads: tuple[str, ...]) -> list[tuple[str, str]]:
     """The legend: each lead's name and colour, or one entry for all if they are many."""
-    if len(leads) > len(_LEAD_COLOURS):
+    if len(leads) > len(LEAD_COLOURS):
         return [(f"{len(leads)} leads", GREY)]
-    return list(zip(leads, _LEAD_COLOURS, strict=False))
+    return list(zip(leads, LEAD_COLOURS, strict=False))
 
 
 class MedianPlot:

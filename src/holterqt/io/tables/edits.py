@@ -126,6 +126,12 @@ def _columns(table: Table) -> dict[str, list[Any]]:
     return columns
 
 
+def edited_since(result_file: Path) -> bool:
+    """Whether the edits beside a result's file have changed since that file was written."""
+    edits = result_file.with_name(EDITS_FILE)
+    return edits.is_file() and edits.stat().st_mtime > result_file.stat().st_mtime
+
+
 def as_written(edit: Edit) -> Edit:
     """The edit as it will be read back from its file."""
     times_s = {name: getattr(edit, name) for name in _TIMES}

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from holterqt.io import limits
-from holterqt.io.leads import listed
 from holterqt.io.opening import PathLike
 from holterqt.io.tables import headings, text_files
 from holterqt.io.tables.clock import Clock
@@ -14,6 +13,7 @@ from holterqt.io.tables.edits import MARKERS
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.stage import Floats
+from holterqt.wording import listed
 
 Start = datetime | time | None
 

@@ -5,13 +5,13 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
-from holterqt.io.leads import listed
 from holterqt.io.limits import MAX_DAYS
 from holterqt.io.opening import PathLike
 from holterqt.io.tables.clock import DAY_S, Clock, seconds_of_day
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 from holterqt.stage import Floats
+from holterqt.wording import listed
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _NAME = ("name", "period", "condition", "phase", "stage", "label", "event", "activity")

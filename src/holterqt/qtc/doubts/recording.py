@@ -13,7 +13,7 @@ from holterqt.qtc.doubts.remedies import commonest_reason
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Origin
-from holterqt.wording import duration, percent
+from holterqt.wording import duration, share_in_words
 
 
 def time_s(beats: pd.DataFrame, rows: Bools) -> float:
@@ -32,17 +32,19 @@ def doubts_about_rhythms(
     if second is not None:
         af, regular = (lead, second) if lead.rhythm == "af" else (second, lead)
         message = (
-            f"The recording holds both AF ({percent(af.share)} of the time, QTc "
-            f"{af.qtc_ms:.0f} ms) and regular rhythm ({percent(regular.share)}, QTc "
+            f"The recording holds both AF ({share_in_words(af.share)} of the time, QTc "
+            f"{af.qtc_ms:.0f} ms) and regular rhythm ({share_in_words(regular.share)}, QTc "
             f"{regular.qtc_ms:.0f} ms); the headline is that of the larger share."
         )
         return [Finding("two_rhythms", message)]
     af_share = time_share(beats, equals(beats, "rhythm", "af"))
     if lead.rhythm != "af" and af_share > settings.unmeasured_af_share:
-        message = f"The AF ({percent(af_share)} of the time) gives no QTc and is left out."
+        message = f"The AF ({share_in_words(af_share)} of the time) gives no QTc and is left out."
         return [Finding("two_rhythms", message)]
     if lead.share < settings.low_valid_share:
-        message = f"The QTc is that of a rhythm that lasts only {percent(lead.share)} of the time."
+        message = (
+            f"The QTc is that of a rhythm that lasts only {share_in_words(lead.share)} of the time."
+        )
         return [Finding("two_rhythms", message)]
     return []
 
@@ -53,9 +55,9 @@ def doubts_about_flutter(beats: pd.DataFrame, settings: QtcSettings) -> list[Fin
     if share < 0.5 and lasts_s < settings.flutter_s:
         return []
     message = (
-        f"There is atrial flutter for {duration(lasts_s)} ({percent(share)} of the time). Its "
-        "waves lie on the T wave and can move the T end by tens of ms, so a QTc from that time is "
-        "unreliable."
+        f"There is atrial flutter for {duration(lasts_s)} ({share_in_words(share)} of the time). "
+        "Its waves lie on the T wave and can move the T end by tens of ms, so a QTc from that time "
+        "is unreliable."
     )
     if share >= 0.5:
         return [Finding("flutter", message)]

@@ -8,7 +8,7 @@ from holterqt.findings import Finding
 from holterqt.qtc.estimate import Family
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats
-from holterqt.wording import percent
+from holterqt.wording import share_in_words
 
 
 def split_by_shape(
@@ -62,6 +62,6 @@ def two_shapes(qrs_ms: float | None, qtc_ms: float, other: Family) -> Finding:
     return Finding(
         "two_qrs_shapes",
         f"The conducted beats come in two shapes. The headline is that of the beats with "
-        f"{described(qrs_ms, qtc_ms)}; {percent(other.share)} have "
+        f"{described(qrs_ms, qtc_ms)}; {share_in_words(other.share)} have "
         f"{described(other.qrs_ms, other.qtc_ms)}.",
     )

@@ -11,7 +11,7 @@ from holterqt.qtc.part import Part
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Floats
-from holterqt.wording import percent
+from holterqt.wording import share_in_words
 
 _WAY_OUT = "Choose between them on the median beats, with holterqt review."
 
@@ -52,7 +52,9 @@ def two_ends(qtc_ms: Floats, other_ms: Floats) -> TwoEnds | None:
 
 
 def ambiguous_throughout(ends: TwoEnds) -> Finding:
-    message = f"In {percent(ends.share)} of the beats the T wave has two plausible ends: {ends}."
+    message = (
+        f"In {share_in_words(ends.share)} of the beats the T wave has two plausible ends: {ends}."
+    )
     return Finding("t_end_ambiguous", f"{message} {_WAY_OUT}")
 
 

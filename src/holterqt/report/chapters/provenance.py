@@ -6,6 +6,7 @@ from holterqt.pages.blocks import Block, Chapter, Table
 from holterqt.pages.html import sentence
 from holterqt.report.view import View
 from holterqt.settings import Settings
+from holterqt.settings.loading import spelled
 
 _ANALYSES = {
     "fits": "QT-RR curves",
@@ -45,7 +46,7 @@ def _skips(view: View) -> list[tuple[str, str]]:
 def _record(view: View) -> list[tuple[str, str]]:
     about, used = view.about, view.about.get("leads_used") or []
     changes = view.settings.changes_from(Settings())
-    changed = "; ".join(f"{key} = {_written(value)}" for key, value in changes.items())
+    changed = "; ".join(f"{key} = {spelled(value)}" for key, value in changes.items())
     # The folders above a file often carry a person's name.
     file = PurePath(about["path"]).name if about.get("path") else "data given in memory"
     rows = {
@@ -60,11 +61,3 @@ def _record(view: View) -> list[tuple[str, str]]:
         "Version": f"holterqt {view.result.summary['software_version']}",
     }
     return [(name, value) for name, value in rows.items() if value]
-
-
-def _written(value: object) -> str:
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_written, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "unset" if value is None else str(value)

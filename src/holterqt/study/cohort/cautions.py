@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, PENDING
 from holterqt.study.cohort.cohort import OWN_SECTIONS, Cohort
+from holterqt.wording import listed
 
 _LEFT_OUT = {
     FAILED: "failed",
@@ -16,7 +18,7 @@ _LEFT_OUT = {
 }
 # Each of these has a caution of its own, which names the recordings.
 _NAMED = {"long_episode", "unmeasured_stretch"}
-_NAMES_SHOWN = 4
+_some = partial(listed, most=4)
 
 
 def cautions(cohort: Cohort, everything: pd.DataFrame) -> list[str]:
@@ -28,11 +30,6 @@ def cautions(cohort: Cohort, everything: pd.DataFrame) -> list[str]:
         *_unlike(cohort),
         *_doubtful(cohort),
     ]
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def _left_out(everything: pd.DataFrame) -> Iterator[str]:

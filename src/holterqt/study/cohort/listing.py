@@ -15,6 +15,7 @@ from holterqt.pages.html import counted, duration, is_number, number, percent
 from holterqt.stage import Floats
 from holterqt.study.cohort.course import MARKED_MS, Course
 from holterqt.study.cohort.members import Member
+from holterqt.wording import listed
 
 TREND_SIZE = (120, 30)
 # The trends share one scale, which grows from the first range to at most the second.
@@ -72,10 +73,9 @@ def on_long_qtc(members: Sequence[Member]) -> list[str]:
     names = [member.row.record for member in sorted(filter(is_marked, members), key=_urgency)]
     if not names:
         return []
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return [
         f"The QTc reaches {MARKED_MS} ms, overall or in a sustained episode, in "
-        f"{counted(len(names), 'recording')}: {', '.join(names[:_NAMES_SHOWN])}{more}."
+        f"{counted(len(names), 'recording')}: {listed(names, _NAMES_SHOWN)}."
     ]
 
 

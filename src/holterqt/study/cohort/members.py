@@ -13,7 +13,7 @@ from holterqt.af.formulas import evenly_spread
 from holterqt.errors import HolterQTError, InputError, SettingsError
 from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
-from holterqt.io.tables.edits import EDITS_FILE
+from holterqt.io.tables.edits import edited_since
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.stage import Floats, Progress
@@ -107,7 +107,6 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         return Member(row)
     why_not = result.summary.get("headline", {"skipped": "It has no QTc."}).get("skipped")
     row.status, row.message = (ledger.NOT_MEASURABLE, why_not) if why_not else (ledger.DONE, "")
-    edits = folder / EDITS_FILE
     return Member(
         row,
         values=dict(flatten(result.summary)),
@@ -119,8 +118,7 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         findings=[each for each in ranked(findings_in(result.summary)) if each.scope == "headline"],
         course=None if why_not else course_of(result),
         has_report=(folder / results.REPORT).is_file(),
-        has_newer_edits=edits.is_file()
-        and edits.stat().st_mtime > (folder / results.SUMMARY).stat().st_mtime,
+        has_newer_edits=edited_since(folder / results.SUMMARY),
     )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from holterqt.io.leads import listed
 from holterqt.study.trial.checks import Checks, is_material
 from holterqt.study.trial.comparison import Comparison, largest
 from holterqt.study.trial.conclusion import contradicts
@@ -13,6 +12,7 @@ from holterqt.study.trial.findings import Code, Finding
 from holterqt.study.trial.holters.individual import OwnCurve
 from holterqt.study.trial.measures import CONCERN_MS, QTCF, QTCI, RR
 from holterqt.study.trial.mixed_model import NotConvergedError
+from holterqt.wording import listed
 
 Doubts = Iterator[tuple[Code, str]]
 

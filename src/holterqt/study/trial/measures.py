@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from holterqt.io.leads import listed
+from holterqt.wording import listed
 
 # ICH E14's threshold of concern, and the effect that a positive control has to show.
 CONCERN_MS = 10.0

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from holterqt.errors import InputError, OutputError
-from holterqt.io.leads import listed
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import REPORT, write_json
 from holterqt.io.results.safe_csv import write_csv
@@ -24,6 +23,7 @@ from holterqt.study.trial.reading.ecgs import read_ecgs
 from holterqt.study.trial.summary import Found, summarise
 from holterqt.study.trial.time_points import findings_about, time_points
 from holterqt.version import FORMAT_VERSION
+from holterqt.wording import listed
 
 TIME_POINTS = "time_points.csv"
 SUMMARY = "trial.json"

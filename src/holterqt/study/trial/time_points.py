@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from holterqt.io.leads import listed
 from holterqt.pages.html import counted
 from holterqt.study.trial.findings import Finding
 from holterqt.study.trial.measures import MEASURES, QTCF, TIME_POINT, named
+from holterqt.wording import listed
 
 # Without a drug, one subject's QTc does not move this far.
 OTHER_WAVE_MS = 50.0

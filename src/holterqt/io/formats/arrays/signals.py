@@ -16,9 +16,10 @@ from holterqt.io.formats.arrays.variables import Surroundings, Variable
 from holterqt.io.formats.common.binary import take_columns
 from holterqt.io.formats.common.spool import Spool
 from holterqt.io.formats.common.timing import TimeColumn, rate_and_runs
-from holterqt.io.leads import kind_of, listed
+from holterqt.io.leads import kind_of
 from holterqt.io.tables.headings import is_time
 from holterqt.io.tables.text_files import split_unit
+from holterqt.wording import listed
 
 # Names that say "the samples", and nothing of what they are.
 _SAMPLES = re.compile(r"(?i)samples|(p_|d_)?signals?|sig|data|val|(block\d_)?values|trial|tracings")

@@ -13,11 +13,12 @@ from holterqt.errors import InputError
 from holterqt.io.channels import Channel, Contents, StoredReader
 from holterqt.io.formats.wfdb.header import Header, header_path, is_header, read_header
 from holterqt.io.formats.wfdb.storage import SignalFile
-from holterqt.io.leads import listed, unique_names
+from holterqt.io.leads import unique_names
 from holterqt.io.millivolts import scaled_reader
 from holterqt.io.recording import Samples
 from holterqt.io.units import mv_per_unit
 from holterqt.stage import Ints
+from holterqt.wording import listed
 
 NAME = "WFDB"
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from holterqt.af.history import MODELS
 from holterqt.errors import NotMeasurableError
 from holterqt.pages.blocks import Block, Chapter
 from holterqt.stage import Floats
@@ -15,7 +16,6 @@ from holterqt.study.cohort.sheet import Sheet, count_range, not_available
 from holterqt.study.statistics import paired
 
 POPULATION_FILE = "population.toml"
-MODELS = ("M0", "Mehl", "M15", "Mexp30", "Mexp60", "Mexp120", "Mpopul", "Mpopul0")
 _PAPER_PAIRS = (("Mexp120", "Mpopul"), ("Mpopul", "M15"), ("Mpopul", "Mpopul0"))
 _NEEDS_MUCH_AF = "recordings with enough AF to compare the models"
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.errors import InputError, NotMeasurableError
-from holterqt.io.leads import listed
 from holterqt.io.results import folder as results
-from holterqt.io.tables.edits import EDITS_FILE
+from holterqt.io.tables.edits import edited_since
 from holterqt.pages.waves import Waves, typical_beat
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.stage import Bools, Progress
@@ -18,6 +17,7 @@ from holterqt.study.trial.findings import Code, Finding
 from holterqt.study.trial.holters.individual import OwnCurve, fit_own_curve
 from holterqt.study.trial.holters.same_wave import on_the_other_end
 from holterqt.study.trial.holters.windows import Holter, Window
+from holterqt.wording import listed
 
 # A recording's findings that put its T ends in doubt. The others concern its own headline.
 _DOUBTS = (
@@ -105,8 +105,7 @@ def _read(folder: Path, remarks: _Remarks) -> Holter:
     result = results.read_result(folder)
     if "rr_effective_ms" not in result.qtc:
         raise InputError(f"{folder} holds only beats. Run holterqt analyze on it.")
-    edits = folder / EDITS_FILE
-    if edits.is_file() and edits.stat().st_mtime > (folder / results.SUMMARY).stat().st_mtime:
+    if edited_since(folder / results.SUMMARY):
         remarks.newer_edits.append(folder.name)
     remarks.first_settings = remarks.first_settings or result.settings
     changed = result.settings.changes_from(remarks.first_settings)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from holterqt.io.leads import listed
 from holterqt.study.trial.measures import named
 from holterqt.study.trial.reading.columns import StudyTable
+from holterqt.wording import listed
 
 # A baseline concentration over this share of the peak is left from an earlier dose.
 _CARRIED_OVER = 0.05

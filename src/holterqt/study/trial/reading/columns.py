@@ -11,13 +11,13 @@ import pandas as pd
 
 from holterqt.errors import InputError
 from holterqt.io.formats.common.header_facts import sex_from
-from holterqt.io.leads import listed
 from holterqt.io.tables.headings import INTERVALS
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import key_of
 from holterqt.stage import Floats
 from holterqt.study.trial.findings import Code, Finding
+from holterqt.wording import listed
 
 Given: TypeAlias = pd.DataFrame | str | PathLike[str]
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from holterqt.errors import InputError
-from holterqt.io.leads import listed
 from holterqt.io.results import folder as results
 from holterqt.io.tables.clock import DAY_S, from_iso
 from holterqt.io.tables.periods import seconds_from_start
@@ -17,6 +16,7 @@ from holterqt.stage import Floats, Origin
 from holterqt.study.batch import ledger
 from holterqt.study.trial.measures import TIME_POINT
 from holterqt.study.trial.reading.columns import StudyTable, shared_columns
+from holterqt.wording import listed
 
 # A window may end this long after its recording does, as rounded clock times make it.
 _GRACE_S = 5.0
