@@ -40,7 +40,7 @@ _FORMS = {
 _DRAWN = {
     "B": Key("B, Bazett", ORANGE, "dashed"),
     "F": Key("F, Fridericia", VERMILION, "dotted"),
-    "Po": Key("Po", INK),
+    "Po": Key("Po, free exponent and offset", INK),
 }
 _FREE_EXPONENT = {
     "P_no_memory": Key("P without memory", GREY, "dashed"),
