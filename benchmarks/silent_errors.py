@@ -2,14 +2,15 @@
 
     python benchmarks/silent_errors.py DATA [--runs 150] [--seed 1] [--list] [PART ...]
 
-The parts are `simulated`, `real` (one real beat, replayed), `readers` (annotated ECGs as they are)
-and `good` (recordings that need no finding). `--list` prints every run that counts against us.
+The parts are `simulated`, `real` (one real beat, replayed), `plain` (both kinds, but with no rate,
+rhythm or QRS that is a finding by itself), `readers` (annotated ECGs as they are) and `good`
+(recordings that need no finding). `--list` prints every run that counts against us.
 """
 
 import argparse
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -93,6 +94,14 @@ def any_plan(rng: np.random.Generator) -> Plan:
         fs_hz=int(rng.choice([128, 200, 250, 500])),
         episode=episode,
     )
+
+
+def plain_plan(rng: np.random.Generator) -> Plan:
+    """Nothing in it is a finding but the episode, so a wrong answer has nothing to hide behind."""
+    plan = replace(any_plan(rng), rhythm="sinus")
+    if plan.episode:
+        return plan
+    return replace(plan, bpm=int(rng.uniform(45, 85)), qtc_ms=int(rng.uniform(340, 490)))
 
 
 def healthy_plan(rng: np.random.Generator) -> Plan:
@@ -196,9 +205,8 @@ def judged(recording: holterqt.Recording, plan: Plan, what: object) -> Outcome:
     beside_the_point = DESCRIPTIVE | (
         set() if low_ms - WRONG_MS <= plan.qtc_ms <= high_ms + WRONG_MS else {"formula_unchecked"}
     )
-    if missed:
-        beside_the_point = beside_the_point | {"formula_unchecked"}
-    to_the_point = any(finding.code not in beside_the_point for finding in findings)
+    # Only a finding with its time leads a reader to an episode.
+    to_the_point = not missed and any(each.code not in beside_the_point for each in findings)
     return Outcome(f"{plan} {what}", error_ms, missed, findings, to_the_point)
 
 
@@ -215,6 +223,17 @@ def real(data: Path, runs: int, rng: np.random.Generator) -> Iterator[Outcome]:
     for run in range(runs):
         plan, beat = any_plan(rng), beats[run % len(beats)]
         yield judged(replayed(beat, plan, data), plan, beat.name)
+
+
+def plain(data: Path, runs: int, rng: np.random.Generator) -> Iterator[Outcome]:
+    beats = real_beats(data)
+    for run in range(runs):
+        plan, beat = plain_plan(rng), beats[run // 2 % len(beats)]
+        if run % 2:
+            yield judged(replayed(beat, plan, data), plan, beat.name)
+        else:
+            shape = any_shape(plan, rng) | {"qrs_shape": str(rng.choice(["normal", "rS", "QS"]))}
+            yield judged(synthetic(plan, data, **shape), plan, shape)
 
 
 def readers(data: Path, database: str) -> Iterator[Outcome]:
@@ -250,6 +269,10 @@ def good(data: Path, runs: int, rng: np.random.Generator) -> dict[str, list[Outc
     return found
 
 
+# Each with its own stream of random numbers.
+SWEEPS = {"simulated": (simulated, 0), "real": (real, 1), "plain": (plain, 3)}
+
+
 def tell_silent(name: str, outcomes: list[Outcome], *, listing: bool) -> None:
     wrong = [each for each in outcomes if each.wrong]
     silent = [each for each in wrong if not each.findings]
@@ -276,12 +299,12 @@ def main() -> None:
     sys.stdout.reconfigure(line_buffering=True)
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", default=["simulated", "real", "readers", "good"])
+    parser.add_argument("parts", nargs="*", default=[*SWEEPS, "readers", "good"])
     parser.add_argument("--runs", type=int, default=150)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--list", action="store_true")
     asked = parser.parse_intermixed_args()
-    for place, (name, sweep) in enumerate({"simulated": simulated, "real": real}.items()):
+    for name, (sweep, place) in SWEEPS.items():
         if name in asked.parts:
             outcomes = sweep(asked.data, asked.runs, np.random.default_rng([asked.seed, place]))
             tell_silent(name, list(outcomes), listing=asked.list)

@@ -90,6 +90,11 @@ def test_the_verdict_is_no_firmer_than_the_formula(read, table):
     assert "it may be 405 to 480 ms" in screen
 
 
+def test_no_limit_is_ruled_out_by_a_formula_that_is_in_doubt(read, table):
+    text = read(analyze(table(300, 361, rr_ms=565.0))).text
+    assert "did not reach 450 ms. The reasons for doubt leave it open" in text
+
+
 def test_the_other_intervals_are_shown_where_there_are_any(read, table):
     result = analyze(table(30))
     assert "Tpeak" not in read(result).first_screen

@@ -102,7 +102,8 @@ def _qtc_rows(summary: Summary) -> Rows:
     for method in ("bazett", "fridericia", "individual", "accuqt"):
         entry = summary["qtc"][method]
         if median_ms := entry.get("by_rhythm", {}).get(rhythm, entry).get("median_ms"):
-            others.append(f"{method} {median_ms:.0f}")
+            name = f"extrapolated {method}" if entry.get("extrapolated") else method
+            others.append(f"{name} {median_ms:.0f}")
     return [*rows, ("Other QTc", f"{', '.join(others)} ms")] if others else rows
 
 

@@ -19,6 +19,13 @@ from holterqt.stage import Floats, Ints
 _DIAL_FROM_S = 6 * HOUR_S
 _MOST_ROWS, _MOST_STRETCHES = 50, 12
 _NOTABLE_CHANGE_MS = 5
+_LEAVE_LONGER_OPEN = {
+    "t_into_next",
+    "t_end_ambiguous",
+    "t_end_near_p",
+    "formula_unchecked",
+    "formula_disagrees",
+}
 
 
 def over_time(view: View) -> Chapter | None:
@@ -97,10 +104,10 @@ def _whose_doing(change_ms: float, own_change_ms: float) -> str:
         return "Without an individual QTc, this change may be the heart's or the formula's. "
     if abs(change_ms - own_change_ms) < _NOTABLE_CHANGE_MS:
         return ""
-    return (
-        f"By the subject's own QT-RR curve the change is {number(own_change_ms, signed=True)} ms, "
-        "so the rest may be the formula's doing. "
-    )
+    own = f"By the subject's own QT-RR curve the change is {number(own_change_ms, signed=True)} ms"
+    if abs(own_change_ms) < abs(change_ms):
+        return f"{own}, so the rest may be the formula's doing. "
+    return f"{own}. The formula may hide that change, or a spell of long QT may bend the curve. "
 
 
 def _no_day_and_night(view: View) -> Note:
@@ -121,6 +128,8 @@ def _above_limits(view: View) -> Table | Note:
     hidden = bool(view.stretches_with("unmeasured_stretch"))
     covered = f"the {duration(view.epochs.measured_s)} that could be measured"
     rest = _unmeasured_rest(view)
+    if _LEAVE_LONGER_OPEN & {finding.code for finding in view.findings}:
+        hidden, rest = True, f"{rest}The reasons for doubt leave it open that the QTc was longer. "
     if not view.time_above(min(names)).longest:
         words = f"In {covered}, the QTc did not reach {min(names):g} ms. {rest}{basis}"
         return Note(words, caution=hidden)
