@@ -51,12 +51,3 @@ def test_the_first_screen_says_how_far_an_anchor_has_moved_the_qt(minute, tmp_pa
     anchor = Edit("anchor", beat["r_s"], marker="t_end_s", marker_s=beat["t_end_s"] - 0.03)
     write_edits([anchor], folder / "edits.csv")
     assert "The QT is typically 30 ms shorter" in read(holterqt.analyze(folder)).text
-
-
-def test_a_recording_that_has_moved_is_named_without_its_folder(minute, tmp_path, read):
-    about = minute.summary["recording"] | {"path": str(tmp_path / "patient-name" / "day.ecg")}
-    moved = replace(minute, summary=minute.summary | {"recording": about})
-    page = read(holterqt.analyze(moved.save(tmp_path / "out", report=False)))
-    assert "The input day.ecg is no longer there" in page.text
-    assert "median-beats" in page.chapters
-    assert "patient-name" not in page.html

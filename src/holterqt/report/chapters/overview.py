@@ -1,6 +1,5 @@
 """The first screen: the QTc, how it stands, how much it rests on, and why to doubt it."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -32,19 +31,10 @@ def overview(view: View) -> dict[str, Any]:
         "sustained": duration(view.sustained_s),
         "tile_rows": _in_rows([*_beside(view), *_usable(view)], _typical(view)),
         "doubts": messages(finding for finding in told if finding.scope == "headline"),
-        "warnings": [
-            _without_folder(view, text)
-            for text in messages(finding for finding in told if finding.scope == "input")
-        ],
+        "warnings": messages(finding for finding in told if finding.scope == "input"),
         "small_print": _small_print(view) if headline else "",
         "edits": edits_in_words(view),
     }
-
-
-def _without_folder(view: View, text: str) -> str:
-    """A folder's name may be a patient's, and a report is passed on."""
-    path = view.about.get("path")
-    return text.replace(path, os.path.basename(path)) if path else text
 
 
 def _facts(view: View) -> list[tuple[str, str]]:
