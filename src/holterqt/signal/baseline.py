@@ -38,11 +38,11 @@ def subtract_isoelectric(signal: Conditioned, onsets: Ints, settings: SignalSett
     starts = starts[(starts >= 0) & (starts + width < signal.leads.shape[1])]
     for lead, flags in zip(signal.leads, signal.faults, strict=True):
         broken = flags[starts // signal.cell] | flags[(starts + width) // signal.cell]
-        sound = starts[broken & UNREADABLE == 0]
-        if len(sound):
-            levels = lead[sound[:, None] + np.arange(width)].mean(axis=1, dtype=np.float64)
+        readable = starts[broken & UNREADABLE == 0]
+        if len(readable):
+            levels = lead[readable[:, None] + np.arange(width)].mean(axis=1, dtype=np.float64)
             reach = settings.isoelectric_reach_s * signal.rate
-            _subtract_spline(lead, sound + width // 2, levels, reach)
+            _subtract_spline(lead, readable + width // 2, levels, reach)
         lead.reshape(len(flags), -1)[np.flatnonzero(flags & MISSING)] = 0
 
 

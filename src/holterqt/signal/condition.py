@@ -7,7 +7,7 @@ import numpy as np
 from holterqt.compiled import kernel
 from holterqt.io.recording import Recording
 from holterqt.settings.signal import SignalSettings
-from holterqt.signal import faults, fir
+from holterqt.signal import faults, fir, runs
 from holterqt.signal.chunks import stretches_s
 from holterqt.signal.mains import subtract_hum
 from holterqt.signal.survey import Survey, survey
@@ -85,7 +85,8 @@ class Conditioner:
             subtract_hum(leads, self.fs_hz, mains_hz, rate // 10, wide_start * rate)
         levels = _slow_levels(leads, flags, rate, self._tau_s)
         skip, keep = start_s - wide_start, stop_s - start_s
-        passed = np.empty((len(leads), keep * rate), np.float32)
+        # The rows close up within their own memory, which is quicker than filling new memory.
+        passed = leads.reshape(-1)[: len(leads) * keep * rate].reshape(len(leads), -1)
         _subtract_levels(leads, levels, skip, rate, passed)
         flags = flags[:, skip * CELLS_PER_S : (skip + keep) * CELLS_PER_S]
         return Conditioned(passed, np.ascontiguousarray(flags), start_s * rate, rate, self.fs_hz)
@@ -139,9 +140,9 @@ def _transpose(samples: Floats, rows: Floats, offset: int) -> None:
 
 
 def _slow_levels(leads: Floats, flags: Ints, rate: int, tau_s: float) -> Floats:
-    """What the high-pass removes, once a second: a two-sided exponential mean of sound seconds."""
-    means = leads.reshape(len(leads), -1, rate).mean(axis=2)
-    broken = (flags & faults.UNREADABLE).reshape(len(leads), -1, CELLS_PER_S).any(axis=2)
+    """What the high-pass removes, once a second: a two-sided exponential mean of good seconds."""
+    means = runs.means(leads, rate)
+    broken = runs.maxima(flags & faults.UNREADABLE, CELLS_PER_S) > 0
     weights = np.where(broken, 1e-9, 1.0)
     reach = int(_HIGHPASS_REACH * tau_s)
     taps = np.exp(-np.abs(np.arange(-reach, reach + 1)) / tau_s)

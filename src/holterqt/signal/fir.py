@@ -22,8 +22,6 @@ _RATE_TOLERANCE = 1e-3
 @vector_kernel
 def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> None:
     """total[i] = sum(taps[k] * source[places[k] + i]), eight taps to a pass."""
-    for j in range(len(total)):
-        total[j] = 0
     for k in range(0, len(taps), _UNROLL):
         a, b, c, d, e, f, g, h = taps[k : k + _UNROLL]
         p, q, r, s, t, u, v, w = places[k : k + _UNROLL]
@@ -31,19 +29,29 @@ def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> No
             i = np.uint64(j)
             early = a * source[p + i] + b * source[q + i] + c * source[r + i] + d * source[s + i]
             late = e * source[t + i] + f * source[u + i] + g * source[v + i] + h * source[w + i]
-            total[j] += early + late
+            total[j] = early + late + total[j] if k else early + late
 
 
 @kernel
 def _deal(row: Floats, origin: int, down: int, branch: Floats) -> None:
     """Every `down`th sample from `origin` on; beyond the row's ends its end values are held."""
-    if down == 1 and 0 <= origin <= len(row) - len(branch):
-        source = row[origin:]
-        for i in range(len(branch)):
-            branch[i] = source[i]
+    first = min(max(-(origin // down), 0), len(branch))
+    stop = min(max(-((origin - len(row)) // down), first), len(branch))
+    source, inside = row[origin + first * down :], branch[first:stop]
+    # With a stride that it knows, the compiler moves whole vectors.
+    if down == 1:
+        for i in range(len(inside)):
+            inside[i] = source[i]
+    elif down == 2:
+        for i in range(len(inside)):
+            inside[i] = source[2 * i]
     else:
-        for i in range(len(branch)):
-            branch[i] = row[np.uint64(min(max(origin + i * down, 0), len(row) - 1))]
+        for i in range(len(inside)):
+            inside[i] = source[np.uint64(down * i)]
+    for i in range(first):
+        branch[i] = row[0]
+    for i in range(stop, len(branch)):
+        branch[i] = row[-1]
 
 
 @kernel
@@ -59,15 +67,13 @@ def _polyphase(rows: Floats, taps: Floats, places: Ints, layout: Ints, out: Floa
                 branch = branches[j * length : (j + 1) * length]
                 _deal(rows[row], first * down + j - lead_in, down, branch)
             for phase in range(up):
-                _accumulate(branches, taps[phase], places[phase], total)
                 target = out[row, first * up + phase :]
-                count = min(block, -(-len(target) // up))
-                if up == 1:
-                    for i in range(count):
-                        target[i] = total[i]
-                else:
-                    for i in range(count):
-                        target[np.uint64(i * up)] = total[i]
+                if up == 1 and len(target) >= block:
+                    _accumulate(branches, taps[0], places[0], target[:block])
+                    continue
+                _accumulate(branches, taps[phase], places[phase], total)
+                for i in range(min(block, -(-len(target) // up))):
+                    target[np.uint64(i * up)] = total[i]
 
 
 @dataclass(frozen=True, eq=False)

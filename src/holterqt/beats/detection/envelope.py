@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from holterqt.beats.running import window_quantiles
-from holterqt.signal import faults, fir
+from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
 from holterqt.stage import Bools, Floats, Ints
 
@@ -42,7 +41,7 @@ class Envelope:
 
     def at(self, levels: Floats, cells: Ints) -> Floats:
         """Per-block `levels` at the given cells, as (cells, leads)."""
-        return levels[:, cells // _BLOCK].T
+        return np.take(levels, cells // _BLOCK, axis=1).T
 
     def lead_heights(self, cells: Ints) -> Floats:
         """Each lead's energy at the cells, relative to its usual QRS's."""
@@ -74,7 +73,6 @@ class Envelope:
 def envelope_of(signal: Conditioned) -> Envelope:
     outline = fir.lowpass(signal.rate, _OUTLINE_LOWPASS_HZ, signal.rate // OUTLINE_HZ)(signal.leads)
     cells = np.ascontiguousarray(outline[:, ::2])
-    unreadable = signal.faults & faults.UNREADABLE > 0
     silenced = _around(signal.faults & faults.MISSING > 0)
     energies = {}
     for name, edges in _BANDS_HZ.items():
@@ -82,7 +80,7 @@ def envelope_of(signal: Conditioned) -> Envelope:
         band[silenced] = 0
         energies[name] = np.square(band, out=band)
     lead_energy = fir.smoother(_SMOOTH_CELLS, _TICK)(energies["mid"])
-    dead = np.all(unreadable.reshape(len(cells), -1, _BLOCK), axis=2)
+    dead = runs.maxima((signal.faults & faults.UNREADABLE == 0).view(np.uint8), _BLOCK) == 0
     peak, unrest, background = _levels(lead_energy, dead)
     # Beats keep their height; the jolts of a loose electrode do not.
     steadiest = np.where(dead, np.float32(np.inf), unrest).min(axis=0)
@@ -105,7 +103,7 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     """Per block: the median of the two-second peaks nearby, the ratio of their quartiles, and
     the energy between peaks."""
     ticks = CELLS_PER_S // _TICK
-    highest = energy.reshape(len(energy), -1, ticks).max(axis=2)
+    highest = runs.maxima(energy, ticks)
     highest[:, 1:] = np.maximum(highest[:, 1:], highest[:, :-1])
     # Dead seconds sort last and are not counted, so that the level holds up to a gap's edge.
     highest[dead.reshape(len(dead), -1, _BLOCKS_PER_S).all(axis=2)] = np.inf
@@ -118,7 +116,7 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     step = _BLOCK // _TICK
     margin = (ticks - step) // 2
     mirrored = np.pad(energy, ((0, 0), (margin, ticks - step - margin)), mode="symmetric")
-    return peak, high / low, window_quantiles(mirrored, ticks, 0.35, step)
+    return peak, high / low, runs.ranked(mirrored, ticks, step, int(0.35 * ticks))
 
 
 def _combined(energy: Floats, scale: Floats) -> Floats:

@@ -16,9 +16,9 @@ def p_waves(
     """Per beat, the correlation of the stretch before its QRS with the mean of the others in its
     group; per group, the RMS in mV of what its beats have in common there."""
     offsets = _BEFORE_ONSET_MS * signal.rate // 1000
-    own = np.take(smooth, onsets[:, None] - offsets, axis=1).transpose(1, 0, 2)
+    own = np.take(smooth, onsets[:, None] - offsets, axis=1)
     trend = np.linalg.qr(np.vander(offsets.astype(float), 2))[0].astype(np.float32)
-    own = own - own @ trend @ trend.T
+    own = (own - own @ trend @ trend.T).transpose(1, 0, 2)
     common_mv = np.sqrt(np.mean(beats.group_means(own) ** 2, axis=(1, 2)))
     own *= np.sqrt(beats.weights)[..., None]
     own /= np.sqrt(np.einsum("blw,blw->b", own, own))[:, None, None] + np.float32(1e-20)

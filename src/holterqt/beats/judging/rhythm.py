@@ -1,13 +1,12 @@
 """The rhythm of each beat, from its RR intervals and P waves."""
 
-from itertools import accumulate
-
 import numpy as np
 
 from holterqt.beats.columns import RHYTHMS
 from holterqt.beats.judging.af_odds import MIN_INTERVALS, af_log_odds
 from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
+from holterqt.compiled import kernel
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.stage import Bools, Floats
 
@@ -67,15 +66,17 @@ def best_path(evidence: Floats, switch_cost: float) -> Bools:
     This is the Viterbi path. With two states, all that the past says of a beat is one number, the
     lead of one state over the other, which can never exceed the cost of switching.
     """
-
-    def carry(lead: float, here: float) -> float:
-        lead += here
-        return switch_cost if lead > switch_cost else -switch_cost if lead < -switch_cost else lead
-
-    values = np.ascontiguousarray(evidence, float).data  # as Python floats, but one at a time
-    past = np.fromiter(accumulate(values, carry, initial=0.0), float)[:-1]
-    future = np.fromiter(accumulate(reversed(values), carry, initial=0.0), float)[:-1][::-1]
+    past = _leads_so_far(evidence, switch_cost)
+    future = _leads_so_far(evidence[::-1].copy(), switch_cost)[::-1]
     return past + evidence + future > 0
+
+
+@kernel
+def _leads_so_far(evidence: Floats, limit: float) -> Floats:
+    leads = np.zeros(len(evidence))
+    for beat in range(1, len(evidence)):
+        leads[beat] = min(max(leads[beat - 1] + evidence[beat - 1], -limit), limit)
+    return leads
 
 
 def name_rhythms(

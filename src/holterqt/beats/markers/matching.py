@@ -205,13 +205,14 @@ def match_t_waves(
         for lead in range(len(leads)):
             weights[lead] = 1
         shift = 0.0
-        for climb in (1.0 * step, 0.5 * step):
-            move = _best_move(leads, median, weights, descent, sliding, shift, (climb, limit), sums)
+        # First roughly, on every other point, and then finely.
+        for climb, span in ((1.0 * step, (descent[0], stop, 2 * step)), (0.5 * step, descent)):
+            move = _best_move(leads, median, weights, span, sliding, shift, (climb, limit), sums)
             shift = 0.0 if np.isnan(move) else move
             _compare(leads, median, weights, descent, first + shift, 1.0, sums)
             out["gain"], out["misfit"], out["raw_misfit"] = _weigh_leads(sums, weights)
 
-        whole = (int(plan["st_start"]), stop, step)
+        whole = (int(plan["st_start"]), stop, 3 * step // 2)
         lever = 1 / (plan["t_end"] - plan["onset"])
         stretching = (first, -plan["onset"] * lever, lever)
         stretch = _best_move(

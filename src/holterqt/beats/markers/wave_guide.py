@@ -6,6 +6,7 @@ what the atria are doing. It places no T end: `t_candidates` ranks the descents 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class SlowWaves:
     end: Ints
     qrs_mv: Floats
 
-    @property
+    @cached_property
     def positions(self) -> Ints:
         return np.arange(self.leads.shape[2])
 
-    @property
+    @cached_property
     def after_qrs(self) -> Bools:
         """The positions between this QRS and the next that neither reaches into."""
         clear = _CLEAR_OF_QRS_MS / STEP_MS

@@ -17,6 +17,7 @@ from holterqt.stage import Bools, Floats, Ints
 
 _ROUGH_WINDOW_MS = (208, 208)
 _ROUGH_ZERO_MS = 140
+_ROUGH_BEATS = 16
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,17 @@ class Complexes:
 def group_medians(values: Floats, group: Ints) -> Floats:
     """Per group, the upper median of its beats' values; NaN counts as highest."""
     size = np.bincount(group)
-    return values[np.lexsort((values, group))][np.cumsum(size) - size + size // 2]
+    # Two plain sorts are several times as fast as one by two keys.
+    by_value = np.argsort(np.nan_to_num(values, nan=np.inf))
+    ranks = np.sort(group[by_value].astype(np.int64) * len(values) + np.arange(len(values)))
+    return values[by_value[ranks[np.cumsum(size) - size + size // 2] % len(values)]]
+
+
+def _spread_within(group: Ints, most: int) -> Ints:
+    """At most so many beats of each group, evenly spread."""
+    order, size = np.argsort(group, kind="stable"), np.bincount(group)
+    rank = np.arange(len(group)) - np.repeat(np.cumsum(size) - size, size)
+    return order[rank * most % np.repeat(size, size) < most]
 
 
 def level_and_group(
@@ -83,8 +94,11 @@ def level_and_group(
     groups: Groups = group_beats(envelope, cells, epochs, shape)
     anchor = np.rint(groups.position * (signal.rate // OUTLINE_HZ)).astype(np.int64)
     never = np.full(len(anchor), signal.leads.shape[1])
-    zero_at = anchor - signal.count(_ROUGH_ZERO_MS)
-    rough = median_beats(signal, anchor, groups.group, zero_at, never, _ROUGH_WINDOW_MS)
+    few = _spread_within(groups.group, _ROUGH_BEATS)
+    zero_at = anchor[few] - signal.count(_ROUGH_ZERO_MS)
+    rough = median_beats(
+        signal, anchor[few], groups.group[few], zero_at, never[few], _ROUGH_WINDOW_MS
+    )
     onsets, _ = velocity_bounds(rough, spatial_velocity(rough), delineation)
     onset = anchor + (onsets - rough.anchor)[groups.group]
     subtract_isoelectric(signal, onset, conditioning)

@@ -8,7 +8,6 @@ A format's module defines `NAME`, `matches(head: bytes) -> bool`, which judges a
 - `is_ecg(head) -> bool`, by which a search of a folder passes over other files of that format.
 """
 
-from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -20,10 +19,6 @@ _MODULES = (
 )
 
 
-@cache
-def all_formats() -> list[ModuleType]:
-    return [import_module(f"{__name__}.{name}") for name in _MODULES]
-
-
 def format_of(head: bytes) -> ModuleType | None:
-    return next((module for module in all_formats() if module.matches(head)), None)
+    modules = (import_module(f"{__name__}.{name}") for name in _MODULES)
+    return next((module for module in modules if module.matches(head)), None)
