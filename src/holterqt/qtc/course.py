@@ -106,9 +106,8 @@ def _extremes(line: Timeline) -> dict[str, Any]:
 def _day_and_night(line: Timeline, individual_ms: Floats) -> dict[str, Any]:
     names, why = ("day", "night"), "It needs the recording's start time."
     if line.origin.start:
-        epochs, least_s = line.epochs, line.report.min_period_s
-        lengths_s = np.diff(epochs.edges_s) * np.isfinite(epochs.medians)
-        measured_s = np.bincount(line.is_night(epochs.centres_s), lengths_s, 2)
+        least_s = line.report.min_period_s
+        measured_s = line.by_day_and_night_s(np.isfinite(line.epochs.medians))
         if measured_s.min() >= least_s:
             groups = line.is_night(line.r_s).astype(int)
             own_ms = line.medians(individual_ms, groups, 2)

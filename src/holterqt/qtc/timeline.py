@@ -155,6 +155,11 @@ class Timeline:
         bridge_s = self.report.episode_bridge_s
         return profile.time_above(self.epochs, limit_ms - 0.5, bridge_s)
 
+    def by_day_and_night_s(self, counted: Bools) -> Floats:
+        """How long the epochs that are counted last, by day and by night."""
+        night = self.is_night(self.epochs.centres_s)
+        return np.bincount(night, np.diff(self.epochs.edges_s) * counted, 2).astype(float)
+
     def is_night(self, time_s: Floats) -> Bools:
         hours, night = profile.hour_of_day(time_s, self.clock_s), self.night
         return profile.between_hours(hours, night.night_start_hour, night.night_end_hour)

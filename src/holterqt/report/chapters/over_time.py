@@ -58,9 +58,7 @@ def _medians(view: View, groups: Ints, size: int) -> dict[str, Floats]:
 
 def _day_and_night(view: View) -> Table | None:
     epochs, hours = view.epochs, view.settings.hysteresis
-    night = view.is_night(epochs.centres_s).astype(int)
-    lengths_s = np.diff(epochs.edges_s) * np.isfinite(epochs.medians)
-    measured_s = np.bincount(night, lengths_s, 2)
+    measured_s = view.by_day_and_night_s(np.isfinite(epochs.medians))
     if not view.clock.known or measured_s.min() < view.settings.report.min_period_s:
         return None
     groups = view.is_night(view.r_s).astype(int)
@@ -73,7 +71,7 @@ def _day_and_night(view: View) -> Table | None:
         for name, (day, dark) in medians.items()
     ]
     for limit_ms in sorted({*view.limits_ms.values(), view.settings.report.high_limit_ms}):
-        above_s = np.bincount(night, lengths_s * (epochs.medians >= limit_ms - 0.5), 2)
+        above_s = view.by_day_and_night_s(epochs.medians >= limit_ms - 0.5)
         rows.append([f"Time ≥ {limit_ms:g} ms", *map(percent, above_s / measured_s), ""])
     if view.in_af.any():
         shares = [view.in_af[groups == group].mean() for group in (0, 1)]
