@@ -9,6 +9,7 @@ import pytest
 
 import holterqt
 from holterqt.findings import SCOPES, Code, Finding, Scope, entries, findings_in, prominent
+from holterqt.study.trial.findings import SCOPES as STUDY_SCOPES
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +29,12 @@ def test_the_manual_lists_every_code_in_the_order_of_its_rank():
     manual = (Path(__file__).parents[1] / "docs" / "findings.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| `(\w+)` \|", manual, flags=re.MULTILINE)
     assert listed == [*get_args(Scope), *SCOPES]
+
+
+def test_the_manual_lists_the_codes_of_a_study_likewise():
+    manual = (Path(__file__).parents[1] / "docs" / "trial.md").read_text(encoding="utf-8")
+    chapter = manual.split("## The findings of a study")[1].split("\n## ")[0]
+    assert re.findall(r"^\| `(\w+)` \|", chapter, flags=re.MULTILINE) == list(STUDY_SCOPES)
 
 
 def test_findings_survive_json_and_have_times_only_for_a_stretch():
