@@ -1,13 +1,14 @@
-"""The accuracy of the markers, on all records or on those that a pair of networks never saw.
+"""The accuracy of the markers, by the shipped networks or by ones that never saw the record.
 
-python benchmarks/delineation.py DATA [readers] [rhythm] [leads] [self] [--weights FOLDER]
+python benchmarks/delineation.py DATA [readers] [rhythm] [leads] [self] [--weights FOLDER ...]
 
-FOLDER comes from `training/markers.py DATA --fold K --out FOLDER`. The drug strips are never
-trained on, and are always scored.
+Each FOLDER comes from `training/markers.py DATA --fold K --out FOLDER`, and measures the records
+that it left out. The drug strips are never trained on, so each FOLDER measures them all.
 """
 
 import argparse
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from holterqt.evaluation.references import from_annotation_file
 from holterqt.evaluation.self_checks import report as self_report
 from holterqt.evaluation.self_checks.trials import check_recording
 from holterqt.evaluation.tables import as_text
-from holterqt.evaluation.validation import validate
+from holterqt.evaluation.validation import score_cases
 
 SETTINGS = holterqt.Settings().replace({"run.jobs": 1})
 PROLONGED_MS = 460
@@ -32,24 +33,33 @@ PROLONGED_MS = 460
 @dataclass(frozen=True)
 class Records:
     data: Path
-    held_out: set[str] | None
+    folds: list[Path]
 
-    def wanted(self, source: str, name: str) -> bool:
-        return self.held_out is None or source == "drug" or f"{source}/{name}" in self.held_out
+    def in_turn(self, source: str, names: list[str]) -> Iterator[list[str]]:
+        """The names by fold. While a fold's are measured, its networks replace the shipped ones."""
+        if not self.folds:
+            yield names
+        for folder in self.folds:
+            networks = {name: read_network(folder / f"{name}.npz") for name in ("qrs", "waves")}
+            qrs_guide.load_network = wave_guide.load_network = networks.get
+            held_out = set(json.loads((folder / "held_out.json").read_text()))
+            yield [name for name in names if source == "drug" or f"{source}/{name}" in held_out]
 
-    def cases(self, source: str) -> list[Case]:
+    def cases(self, source: str) -> Iterator[Case]:
         table = str(self.data / "rdb" / "markers.csv") if source == "rdb" else None
-        return [
-            c for c in find_cases([self.data / source], table)[0] if self.wanted(source, c.name)
-        ]
+        found = {case.name: case for case in find_cases([self.data / source], table)[0]}
+        for names in self.in_turn(source, list(found)):
+            yield from (found[name] for name in names)
 
     def listed(self, source: str) -> pd.DataFrame:
         """Each record of records.csv, with what was measured in it."""
         table = pd.read_csv(self.data / source / "records.csv").set_index("record")
-        table = table[[self.wanted(source, name) for name in table.index]]
-        return table.join(
-            pd.DataFrame({n: described(self.data / source / n) for n in table.index}).T
-        )
+        measured = [
+            {"record": name, **described(self.data / source / name)}
+            for names in self.in_turn(source, list(table.index))
+            for name in names
+        ]
+        return pd.DataFrame(measured).join(table, on="record")
 
 
 def described(path: Path) -> dict:
@@ -81,23 +91,27 @@ def print_pairs(name: str, pairs: pd.DataFrame) -> None:
 
 def readers(records: Records) -> None:
     for source in ("ludb", "qtdb", "rdb"):
-        pairs = validate(records.cases(source), SETTINGS).pairs()
+        pairs = pd.concat(
+            scored.pairing.pairs.assign(record=case.name)
+            for case in records.cases(source)
+            for scored in score_cases([case], SETTINGS, rr_only=False)
+        )
         print_pairs(source, pairs)
     diagnoses = pd.read_csv(records.data / "rdb" / "records.csv").set_index("record")["diagnosis"]
     for diagnosis, own in pairs.groupby(diagnoses[pairs["record"]].to_numpy()):
         print_pairs(f"  {diagnosis}", own)
     drug = records.listed("drug")
-    error_ms, long = drug["ours_ms"].astype(float) - drug["qt_ms"], drug["qt_ms"] >= PROLONGED_MS
+    error_ms, long = drug["ours_ms"] - drug["qt_ms"], drug["qt_ms"] >= PROLONGED_MS
     print(
         f"drug: {spread(error_ms[long])} from {PROLONGED_MS} ms on, {spread(error_ms[~long])} "
         f"below; largest error {error_ms.abs().max():.0f}; "
-        f"{drug['ambiguous'].astype(int).sum()} ambiguous"
+        f"{drug['ambiguous'].sum()} ambiguous"
     )
 
 
 def rhythm(records: Records) -> None:
     chapman = records.listed("chapman")
-    error_ms = chapman["ours_ms"].astype(float) - chapman["qt_ms"]
+    error_ms = chapman["ours_ms"] - chapman["qt_ms"]
     print(f"chapman: {spread(error_ms)} against MUSE, {error_ms.notna().mean():.1%} measured")
     for name, table in (("chapman", chapman), ("rdb", records.listed("rdb"))):
         flags = (
@@ -126,7 +140,7 @@ def leads(records: Records) -> None:
 
 def self_checks(records: Records) -> None:
     for sources in (("ludb",), ("qtdb", "mitdb")):
-        cases = [case for source in sources for case in records.cases(source)]
+        cases = (case for source in sources for case in records.cases(source))
         checks = [check_recording(case.name, case.open(SETTINGS), SETTINGS) for case in cases]
         print(f"{' and '.join(sources)}, {np.mean([c.valid_share for c in checks]):.1%} valid")
         print(as_text(self_report.pooled_table(checks)))
@@ -137,14 +151,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*")
-    parser.add_argument("--weights", type=Path)
-    arguments, held_out = parser.parse_args(), None
-    if folder := arguments.weights:
-        networks = {name: read_network(folder / f"{name}.npz") for name in ("qrs", "waves")}
-        qrs_guide.load_network = wave_guide.load_network = networks.get
-        held_out = set(json.loads((folder / "held_out.json").read_text()))
+    parser.add_argument("--weights", type=Path, nargs="+", default=[])
+    arguments = parser.parse_args()
     for name in arguments.parts or parts:
-        parts[name](Records(arguments.data, held_out))
+        parts[name](Records(arguments.data, arguments.weights))
 
 
 if __name__ == "__main__":
