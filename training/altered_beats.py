@@ -15,7 +15,7 @@ from holterqt.signal import fir
 from holterqt.stage import Floats
 
 # Readers end a T wave this long after its tangent does.
-AFTER_TANGENT_S = 0.004
+AFTER_TANGENT_S = 0.007
 Rng = np.random.Generator
 
 
@@ -54,6 +54,8 @@ def altered(beat: Beat, rng: Rng) -> Beat:
         beat = with_slow_tail(beat, rng)
     elif has_t and kind < 0.43:
         beat = with_flutter(beat, rng)
+    elif has_t and kind < 0.53 and beat.rhythm != FLUTTER:
+        beat = with_first_phase(beat, rng)
     if rng.random() < 0.06:
         beat = with_delta_wave(beat, rng)
     return at_another_pace(beat, rng)
@@ -126,6 +128,22 @@ def with_second_hump(beat: Beat, rng: Rng) -> Beat:
     if is_u and share > 0.36:
         marks[4] = t_end + delay
     return replace(beat, leads=beat.leads + second, marks=marks)
+
+
+def with_first_phase(beat: Beat, rng: Rng) -> Beat:
+    """The ST segment sags away from the T wave, which turns biphasic and ends where it did."""
+    _, qrs_end, t_end = beat.marks[:3]
+    wave = own_t_wave(beat, rng)
+    summit = np.linalg.norm(wave, axis=0).argmax()
+    back_at = min(TIME[summit] + rng.uniform(-0.01, 0.02), t_end - 0.05)
+    lowest_at = back_at - rng.uniform(0.07, 0.14)
+    if lowest_at < qrs_end + 0.04:
+        return beat
+    at_j = rng.uniform(0, 0.7)
+    sag = at_j * ramp(qrs_end - 0.03, 0.04) + (1 - at_j) * ramp(qrs_end, lowest_at - qrs_end)
+    sag *= 1 - ramp(lowest_at, back_at - lowest_at)
+    depth = wave[:, summit] * log_uniform(rng, 0.6, 2.5) * (1 + rng.normal(0, 0.4, len(wave)))
+    return replace(beat, leads=beat.leads - np.outer(depth, sag))
 
 
 def tangent_end(leads: Floats, before_s: float) -> float:

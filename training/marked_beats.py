@@ -24,12 +24,13 @@ FOLDS = 3
 # The mark of a wave that is not there; one that is not known is NaN.
 NO_WAVE = 0.0
 SINUS, FLUTTER, OTHER, UNKNOWN = 0, 1, 2, -1
-# Added to each source's QRS onset, QRS end, T end and P onset, to bring it to LUDB's habits. They
-# are the medians, in sinus rhythm, of how the sources differ against one and the same delineator.
+# Added to each source's QRS onset, QRS end, T end and P onset. They are the medians, in sinus
+# rhythm, of how the sources differ against one and the same delineator. The onsets are brought to
+# RDB's, which are the earliest, since a QRS starts with its first lead; the rest to LUDB's.
 HABITS = {
-    "ludb": (0, 0, 0, 0),
-    "qtdb": (0, 0.003, -0.002, 0),
-    "rdb": (0.0015, 0.002, 0.006, 0),
+    "ludb": (-0.0015, 0, 0, 0),
+    "qtdb": (-0.0015, 0.003, -0.002, 0),
+    "rdb": (0, 0.002, 0.006, 0),
     "chapman": (0, 0, -0.011, 0),
 }
 _RHYTHMS = {"sinus": SINUS, "flutter": FLUTTER}

@@ -59,9 +59,7 @@ def test_validate_reads_a_shift_planted_in_the_reference(folder, tmp_path, capsy
     truth = pd.read_csv(folder / "a.truth.csv")
     truth.assign(t_end_s=truth["t_end_s"] + 0.04)[1:-1].to_csv(tmp_path / "late.csv", index=False)
     reference = ["--reference", tmp_path / "late.csv"]
-    # The simulator's T end is that of the bare tangent.
-    bare = ["--set", "delineation.t_max_offset_ms=0"]
-    assert holterqt_run("validate", folder / "a.ecg", *reference, *bare, "--json") == 0
+    assert holterqt_run("validate", folder / "a.ecg", *reference, "--json") == 0
     pooled = json.loads(capsys.readouterr().out)["pooled"]
     assert pooled["markers"]["qt"]["all"]["mean_ms"] == pytest.approx(-40, abs=6)
     assert pooled["markers"]["qt"]["all"]["within_25_ms"] == 0

@@ -88,10 +88,11 @@ class DelineationSettings(Section):
     end_reach_ms: float = Field(default=8.0, ge=0, le=100)
     """The same for the QRS end."""
     t_reach_ms: float = Field(default=10.0, ge=2, le=300)
-    """How far from where it is expected a descent's tangent may end."""
-    t_max_offset_ms: float = Field(default=3.0, ge=0, le=30)
-    """Readers end a rounded T wave after its tangent does. That distance is estimated once for
-    each recording, and added to all its T ends up to this limit. 0: the bare tangent."""
+    """A descent's tangent may end this far before the place at which a reader is expected to end
+    the T wave. A lower value agrees better with readers, and less well with the bare tangent."""
+    t_max_offset_ms: float = Field(default=4.0, ge=0, le=30)
+    """A single median beat's tangent may end this much further out of that reach. If most do, all
+    T ends of the recording are moved back into it by one distance."""
     t_summit_share: float = Field(default=0.5, gt=0, le=10)
     """A later summit belongs to the T wave if it is at least this share of the first one's
     height, and the wave does not return to the baseline between them."""
@@ -148,7 +149,7 @@ class QualitySettings(Section):
     max_shared_noise: float = Field(default=0.55, gt=0)
     """Noise can bias a median beat, and so all its beats. Outside AF they are too noisy if their
     usual expected error in ms, times the height of the envelope between them, is over this."""
-    max_lasting_noise: float = Field(default=0.3, gt=0)
+    max_lasting_noise: float = Field(default=0.45, gt=0)
     """This stricter limit replaces `max_shared_noise` if most of the recording is over it."""
     swamped_share: float = Field(default=0.3, gt=0)
     """A lead that shows no beats spoils the vector magnitude once its noise is this share of the
@@ -170,7 +171,8 @@ class QualitySettings(Section):
     """Outside AF the T wave must end this long before the next QRS onset, since a P wave must fit
     between them."""
     max_no_t: float = Field(default=0.5, gt=0, le=1)
-    """A T wave gets no end if the probability that none can be seen is higher than this."""
+    """A beat is excluded if the probability that its T end cannot be seen is higher than this.
+    Well above it, the beat gets no T end at all."""
     max_no_p: float = Field(default=0.5, gt=0, le=1)
     """A beat gets no P onset if the probability that it has no P wave is higher than this."""
     leads_apart_ms: float = Field(default=60.0, gt=0)

@@ -23,6 +23,8 @@ _RESTING_SHARE = 0.25
 _FLATTER, _BENT_SHARE, _MOVED_MS = 1.8, 0.05, 18.0
 # Few devices filter below this, and undoing such a filter flattens many a depressed ST too.
 _RARE_BELOW_HZ, _FLATTER_IF_RARE = 0.35, 3.0
+# This share of the evidence is enough if the swing was taken for a wave of its own.
+_HINTED, _ANOTHER_WAVE_MS = 0.78, 90.0
 
 
 def filtered_input(
@@ -38,12 +40,15 @@ def filtered_input(
     unrest = _unrest(restored)
     best, bent = int(unrest.argmin()), _unrest(cycle[None])[0]
     flatter = _FLATTER_IF_RARE if _FILTERS[best][1] < _RARE_BELOW_HZ else _FLATTER
-    if bent < flatter * unrest[best] or bent < _BENT_SHARE * own["t_amplitude_mv"].median():
+    if (
+        bent < _HINTED * flatter * unrest[best]
+        or bent < _BENT_SHARE * own["t_amplitude_mv"].median()
+    ):
         return []
     times_ms = np.arange(-cycle.shape[1], cycle.shape[1]) * STEP_MS + onset_ms
     marked = mark_complexes(np.tile(restored[best], 2)[None], times_ms / 1000, settings)
     moved_ms = 1000 * (marked.t_end_s[0] - marked.q_onset_s[0]) - own["qt_ms"].median()
-    if not abs(moved_ms) >= _MOVED_MS:
+    if not abs(moved_ms) >= (_MOVED_MS if bent >= flatter * unrest[best] else _ANOTHER_WAVE_MS):
         return []
     message = (
         f"The ST-T looks bent by an earlier high-pass filter, of about {_FILTERS[best][1]:.1f} Hz. "

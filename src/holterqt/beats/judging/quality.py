@@ -92,7 +92,7 @@ def judge(
     for name, where in found.items():
         codes = with_fault(codes, where, name)
     restless = columns["noise_mv"] > settings.max_noise_share * markers.t.height_mv[group]
-    endless = flat | hidden | out_of_range[group] | broken["edge"] | broken["gap"]
+    endless = flat | (markers.endless | out_of_range)[group] | broken["edge"] | broken["gap"]
     return {
         **{name: np.where(endless, np.nan, columns[name]) for name in _T_COLUMNS},
         "t_end_rule": columns["t_end_rule"] * ~endless,
@@ -142,7 +142,8 @@ def lost_time(signal: Conditioned, start_s: int, stop_s: int) -> Floats:
     """Per lead, the seconds that are missing or flat (row 0) and saturated (row 1)."""
     start, stop = ((at * signal.rate - signal.first) // signal.cell for at in (start_s, stop_s))
     flags = signal.faults[:, start:stop]
-    cells = [np.count_nonzero(flags & flag, axis=1) for flag in (faults.MISSING, faults.SATURATED)]
+    kinds = (faults.MISSING, faults.SATURATED)
+    cells = [[np.count_nonzero(lead & kind) for lead in flags] for kind in kinds]
     return np.array(cells) * signal.cell / signal.fs_hz
 
 

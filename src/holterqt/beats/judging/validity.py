@@ -94,9 +94,9 @@ def judge(beats: BeatSeries, settings: ValiditySettings) -> tuple[Bools, np.ndar
         "no_qt": np.isnan(qt_ms),
         "implausible_qt": _impossible_qt(qt_ms, beats.qrs_ms, next_rr_ms, settings),
     }
-    sound = ~np.any(list(faults.values()), axis=0)
-    faults["qt_outlier"] = _qt_outliers(qt_ms, sound, settings)
-    reason = np.array([""], dtype=object).repeat(len(sound))
+    faultless = ~np.any(list(faults.values()), axis=0)
+    faults["qt_outlier"] = _qt_outliers(qt_ms, faultless, settings)
+    reason = np.array([""], dtype=object).repeat(len(faultless))
     for name, where in reversed(faults.items()):
         reason[where] = beats.signal_fault[where] if name == "signal" else name
     return rr_usable, reason
@@ -142,16 +142,16 @@ def _impossible_qt(
     return outside | (qt_ms <= qrs_ms) | (qt_ms >= next_rr_ms + np.nan_to_num(qrs_ms))
 
 
-def _qt_outliers(qt_ms: Floats, sound: Bools, settings: ValiditySettings) -> Bools:
+def _qt_outliers(qt_ms: Floats, faultless: Bools, settings: ValiditySettings) -> Bools:
     """Brief excursions of QT, up or down alike. A running median follows steps and trends."""
-    outlier = np.zeros_like(sound)
-    kept_ms = qt_ms[sound]
+    outlier = np.zeros_like(faultless)
+    kept_ms = qt_ms[faultless]
     if len(kept_ms) <= settings.qt_outlier_neighbours:
         return outlier
     distance_ms = np.abs(kept_ms - running_median(kept_ms, settings.qt_outlier_neighbours))
     step_ms = np.abs(np.diff(kept_ms, prepend=kept_ms[1]))
     sd_ms = SD_PER_MEDIAN_STEP * running_median(step_ms, SCATTER_HALF_BEATS, every=8)
-    outlier[sound] = distance_ms > np.maximum(
+    outlier[faultless] = distance_ms > np.maximum(
         settings.qt_outlier_ms, settings.qt_outlier_sds * sd_ms
     )
     return outlier

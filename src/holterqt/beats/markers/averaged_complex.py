@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.markers.median_beat import mark
-from holterqt.beats.markers.t_end import readers_offset_ms
+from holterqt.beats.markers.t_end import shortfall_ms
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, MedianBeats
 from holterqt.settings import Settings
 from holterqt.stage import Floats, Ints
@@ -40,7 +40,7 @@ def mark_complexes(complexes_mv: Floats, times_s: Floats, settings: Settings) ->
     medians = MedianBeats(leads, anchor, ends, rate)
     markers = mark(medians, settings.delineation, settings.signal, settings.quality)
     no_t = np.where(markers.flat | markers.hidden, np.nan, 0)
-    offset = readers_offset_ms(markers.t.gap_ms + no_t, settings.delineation) * rate / 1000
+    offset = shortfall_ms(markers.t.gap_ms + no_t, settings.delineation) * rate / 1000
     t_end = markers.t.end + no_t + offset
     places = (markers.onset.at, markers.qrs_end.at, markers.t.peak + no_t, t_end)
     onset, qrs_end, t_peak, t_end = ((place - anchor) / rate for place in places)

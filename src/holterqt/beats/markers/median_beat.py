@@ -21,6 +21,7 @@ _BEGUN_SHARE, _LONGEST_SPIKE_MS = 0.25, 80
 _P_ROOM_MS, _P_PEAK_MS = 220, 190
 # So much of the ST-T must be free of P waves for it alone to show that the T wave is flat.
 _TELLING_ST_T_MS = 280
+_TIMES_SURER = 2.5
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Markers:
     descents: tuple[Tangents, ...]  # one for each candidate
     guide: Guide
     flat: Bools
-    hidden: Bools  # whether the T wave has no end to be seen
+    hidden: Bools  # whether the T wave probably has no end to be seen
+    endless: Bools  # whether that is so sure that no end is even offered to a reviewer
     cut_short: Bools  # whether the next P wave starts while much of the descent is left
 
     @property
@@ -85,6 +87,7 @@ def mark(
         guide=guidance,
         flat=np.where(hidden, _st_t_mv(smooth, end.at) < 2 * least_mv, best.height_mv < least_mv),
         hidden=hidden,
+        endless=1 - guidance.no_t < (1 - quality.max_no_t) / _TIMES_SURER,
         cut_short=(medians.end - expected < medians.count(_P_PEAK_MS))
         & (best.plain_end > expected + overshoot),
     )

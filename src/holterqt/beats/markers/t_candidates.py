@@ -33,7 +33,8 @@ _DIP_BEFORE, _LONGEST_DESCENT = 5, 25
 _FURTHEST_SUMMIT = 27
 _CLEAR_WAVE = 0.07
 _SLOW_FOOT, _LONGEST_FOOT, _LONGEST_TAIL, _SINKS_BY = 1.2, 5, 14, 0.08
-_LIKE_HEIGHT, _DEEP_DIP = 0.4, 0.55
+_STRAYS_BY = (0.03, 0.07)
+_LIKE_HEIGHT, _JOINED_HEIGHT, _DEEP_DIP = 0.4, 0.58, 0.55
 _USUAL_PR_MS, _PR_MARGIN_MS = 200, 24
 
 
@@ -98,11 +99,16 @@ def _foot(waves: SlowWaves, end: Floats, p_onset: Floats, share: float) -> tuple
         higher, lower = tail[:, :longest], tail[:, 1 : longest + 1]
         return np.clip((higher - level) / (higher - lower + 1e-6), 0, 1).sum(axis=1)
 
-    # A level that holds or rises again is a U wave or a bent baseline, and not a tail.
+    # A level that holds is a U wave or a bent baseline, and not a tail.
     sinking = np.clip((tail[:, 0] - tail[:, _LONGEST_FOOT]) / _SINKS_BY, 0, 1) ** 2
     later = sinking * time_above(share, _LONGEST_FOOT)
-    halved = time_above(share / 2, _LONGEST_DESCENT - 1) - later
-    return later, halved * (later > _SLOW_FOOT) * (halved < _LONGEST_TAIL)
+    halved = time_above(share / 2, _LONGEST_DESCENT - 1)
+    is_slow = (later > _SLOW_FOOT) & (halved - later < _LONGEST_TAIL)
+    # One that then turns or rises again runs into a U wave, where readers stay with the tangent.
+    size = magnitude(above)[rows[:, None], at.astype(int)] / (magnitude(summit[..., None]) + TINY)
+    strays = size - np.minimum.accumulate(below, axis=1)
+    later *= np.interp(strays.max(axis=1), _STRAYS_BY, (1, 0))
+    return later, (halved - later) * is_slow
 
 
 def _two_waves(waves: SlowWaves, one: Floats, other: Floats) -> Bools:
@@ -117,7 +123,9 @@ def _two_waves(waves: SlowWaves, one: Floats, other: Floats) -> Bools:
     lower, higher = np.sort([height[rows, first], height[rows, second]], axis=0)
     together = np.einsum("gl,gl->g", waves.leads[rows, :, first], waves.leads[rows, :, second])
     near = second - first <= _FURTHEST_SUMMIT
-    return near & (together > 0) & (lower > _LIKE_HEIGHT * higher) & (dip < _DEEP_DIP * lower)
+    # A low wave that stands apart is plainly a U wave; one that is joined on may be lower still.
+    alike = (lower > _LIKE_HEIGHT * higher) & (lower + dip > _JOINED_HEIGHT * higher)
+    return near & (together > 0) & alike & (dip < _DEEP_DIP * lower)
 
 
 def after_a_wave(waves: SlowWaves) -> Floats:

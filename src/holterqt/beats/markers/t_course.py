@@ -12,7 +12,7 @@ import numpy as np
 
 from holterqt.beats.columns import RULES, Columns
 from holterqt.beats.markers.t_candidates import COUNT
-from holterqt.beats.markers.t_end import readers_offset_ms
+from holterqt.beats.markers.t_end import shortfall_ms
 from holterqt.beats.markers.t_votes import DIFFERENT_MS, Voters
 from holterqt.settings.beats import DelineationSettings, QualitySettings
 from holterqt.stage import Bools, Floats, Ints
@@ -31,7 +31,7 @@ class Course:
 
     end_move_ms: Floats
     peak_move_ms: Floats
-    offset_ms: float  # from the tangent's end to a reader's, for all groups
+    offset_ms: float  # for all groups: what brings their tangents within reach
     alternative_ms: Floats  # from the chosen T end to the other plausible one, or NaN
     doubt: Floats  # the chance that it is at neither
 
@@ -102,7 +102,7 @@ def _offset_ms(gaps_ms: Floats, noise: Floats, settings: DelineationSettings) ->
     noise = np.nan_to_num(noise, nan=1)
     usual = np.median(noise) if len(noise) else 1
     trust = float(np.interp(usual, _T_NOISE, (1, 0)))
-    return trust * readers_offset_ms(gaps_ms[noise <= usual], settings)
+    return trust * shortfall_ms(gaps_ms[noise <= usual], settings)
 
 
 def _runner_up(

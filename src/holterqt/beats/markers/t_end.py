@@ -15,8 +15,8 @@ from holterqt.stage import Bools, Floats, Ints
 CLEAR_OF_QRS_MS = 30
 _LONGEST_WAVE_MS, _LONGEST_DESCENT_MS = 360, 200
 _HUMP_MS = 100
-# On a wave without a rounded foot, the guide expects the end this long after the tangent's.
-_GUIDE_LATE_MS = 4
+# Readers seldom end a T wave before its tangent does, so the reach is that much shorter after it.
+_SHORTER_AFTER_MS = 8
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def tangents(
     The T wave is over once its tangent has reached the levels both before and after it.
     """
     approach = _approach(smooth, qrs_end, expected)
-    before_ms = settings.t_reach_ms + _GUIDE_LATE_MS
-    after_ms = max(settings.t_reach_ms - 2 * _GUIDE_LATE_MS, 1)
+    before_ms = settings.t_reach_ms + settings.t_max_offset_ms
+    after_ms = max(settings.t_reach_ms - _SHORTER_AFTER_MS, 1)
     earliest, latest = expected - smooth.count(before_ms), expected + after_ms * smooth.rate / 1000
     hump = smooth.count(_HUMP_MS)
     pq_level = np.zeros(smooth.leads.shape[:2], np.float32), np.full(len(expected), np.nan)
@@ -73,14 +73,14 @@ def tangents(
     return chosen
 
 
-def readers_offset_ms(gaps_ms: Floats, settings: DelineationSettings) -> float:
-    """One distance for a set of like beats, from how far after its tangent each is expected to end.
+def shortfall_ms(gaps_ms: Floats, settings: DelineationSettings) -> float:
+    """By how much the tangents of like beats usually end out of reach, before the expected place.
 
     Being the same for all, it leaves every change of QT to the tangent, which follows it exactly.
     """
     known = gaps_ms[np.isfinite(gaps_ms)]
-    usual_ms = np.median(known) - _GUIDE_LATE_MS if len(known) else 0
-    return float(np.clip(usual_ms, 0, settings.t_max_offset_ms))
+    beyond_ms = np.median(known) - settings.t_reach_ms if len(known) else 0
+    return float(np.clip(beyond_ms, 0, settings.t_max_offset_ms))
 
 
 def _approach(smooth: MedianBeats, qrs_end: Floats, expected: Floats) -> _Approach:
