@@ -87,10 +87,10 @@ class DelineationSettings(Section):
     """How far from where it is expected the QRS onset may be found."""
     end_reach_ms: float = Field(default=8.0, ge=0, le=100)
     """The same for the QRS end."""
-    t_reach_ms: float = Field(default=10.0, ge=2, le=300)
+    t_reach_ms: float = Field(default=7.0, ge=2, le=300)
     """A descent's tangent may end this far before the place at which a reader is expected to end
     the T wave. A lower value agrees better with readers, and less well with the bare tangent."""
-    t_max_offset_ms: float = Field(default=4.0, ge=0, le=30)
+    t_max_offset_ms: float = Field(default=7.0, ge=0, le=30)
     """A single median beat's tangent may end this much further out of that reach. If most do, all
     T ends of the recording are moved back into it by one distance."""
     t_summit_share: float = Field(default=0.5, gt=0, le=10)
