@@ -23,6 +23,8 @@ from holterqt.signal.condition import Conditioner
 from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
 
+_CHUNK_LEADS = 4
+
 
 @dataclass(frozen=True)
 class MeasuredBeats:
@@ -93,5 +95,6 @@ def _pieces(
 ) -> list[range]:
     epoch_s, count = settings.shape.epoch_s, epoch_count(conditioner, settings)
     first, last = np.clip(np.array(span_s or (0, count * epoch_s)) // epoch_s, 0, count - 1)
-    epochs, step = range(int(first), int(last) + 1), max(int(settings.run.chunk_s // epoch_s), 1)
+    chunk_s = settings.run.chunk_s * min(_CHUNK_LEADS / len(conditioner.survey.leads), 1)
+    epochs, step = range(int(first), int(last) + 1), max(int(chunk_s // epoch_s), 1)
     return epoch_runs(conditioner.present_s, epoch_s, epochs, step)

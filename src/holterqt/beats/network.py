@@ -11,7 +11,7 @@ from holterqt.compiled import kernel
 from holterqt.signal import fir
 from holterqt.stage import Floats, Ints
 
-_BATCH = 1024
+_BATCH = 2048
 
 
 @dataclass(frozen=True)

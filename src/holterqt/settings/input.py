@@ -32,5 +32,6 @@ class RunSettings(Section):
 
     jobs: int = Field(default=0, ge=0)
     """The number of threads that work on one recording. 0 means one for each core, up to four."""
-    chunk_s: float = Field(default=1800.0, ge=10)
-    """The length of signal that a thread holds at once."""
+    chunk_s: float = Field(default=3600.0, ge=10)
+    """The length of signal that a thread holds at once. With over four leads it holds less, in
+    proportion."""

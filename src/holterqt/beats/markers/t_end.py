@@ -15,7 +15,7 @@ from holterqt.stage import Bools, Floats, Ints
 CLEAR_OF_QRS_MS = 30
 _LONGEST_WAVE_MS, _LONGEST_DESCENT_MS = 360, 200
 _HUMP_MS = 100
-# Readers seldom end a T wave before its tangent does, so the reach is that much shorter after it.
+# Readers seldom end a T wave before its tangent does, so the reach is shorter on that side.
 _SHORTER_AFTER_MS = 8
 
 
