@@ -37,6 +37,8 @@ class MarkedBeats:
     r_s: Floats
     at_ms: dict[str, Floats]
     other_t_end_ms: Floats
+    # The T ends that the vote moved, which still vary as the place where they were measured did.
+    outvoted: Bools
     median: Ints
     family: Bools
     # The beats that the anchor covers, whatever their shape.
@@ -107,7 +109,8 @@ def follow(
         np.abs(departure_ms) <= _TYPICAL_MS,
     )
     follows = beats.family & beats.covered & places.like[median] & fits_its_median
-    if len(anew := np.flatnonzero(follows & places.is_new[median])):
+    unmeasured = places.is_new[median] | (beats.outvoted & (marker == "t_end_s"))
+    if len(anew := np.flatnonzero(follows & unmeasured)):
         lags_ms = measure(beats.r_s[anew], median[anew], places.found_ms[median[anew]])
         lags_ms = lags_ms - on_medians(lags_ms, median[anew], n_medians)[median[anew]]
         departure_ms[anew] = np.where(np.isnan(lags_ms), departure_ms[anew], lags_ms)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import numbers, words
+from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.columns import SIGNAL_FAULTS
 from holterqt.beats.judging.edits import anchor
 from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices
@@ -128,6 +128,7 @@ class Wishes:
             r_s=self.r_s,
             at_ms={name: 1000 * (at_s - self.r_s) for name, at_s in self._measured_s.items()},
             other_t_end_ms=1000 * (self.other_t_end_s - self.r_s),
+            outvoted=equals(self._beats, "t_end_rule", "neighbours"),
             median=median_indices(self._beats),
             family=family_of(self._beats, self.label, row),
             covered=covered,
