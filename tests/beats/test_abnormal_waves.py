@@ -245,6 +245,31 @@ def test_conducted_beats_of_two_shapes_are_two_families():
     assert (beats["shape"] == (beats["r_s"] > 80)).all()
 
 
+def test_an_onset_that_strays_in_two_half_minutes_is_outvoted(monkeypatch):
+    from holterqt.beats.markers import qrs_guide
+
+    expected_bounds = qrs_guide.expected_bounds
+
+    def straying(medians):
+        onset, end = expected_bounds(medians)
+        return onset - medians.count(40) * np.isin(np.arange(len(onset)), [2, 3]), end
+
+    monkeypatch.setattr(qrs_guide, "expected_bounds", straying)
+    beats = valid(drawn(qrs() + t_wave(400), 1000, pr=200, seconds=240))
+    halves = beats.groupby(beats["r_s"] // 30)
+    assert halves["qt_ms"].median().tolist() == pytest.approx([400] * 8, abs=7)
+    assert np.flatnonzero(halves["q_onset_rule"].first() == "neighbours").tolist() == [2, 3]
+    assert set(beats["shape"]) == {0}
+
+
+def test_a_passing_delta_wave_is_not_outvoted():
+    plain = pre_excited() - np.outer(np.interp(MS, [0, 85, 120], [0, 0.15, 0]), R_AXIS)
+    shapes = plain + t_wave(460), pre_excited() + t_wave(460)
+    beats = valid(drawn(lambda _, at_s: shapes[bool(90 < at_s < 120)], 1000, pr=120, seconds=240))
+    halves_ms = beats["qt_ms"].groupby(beats["r_s"] // 30).median()
+    assert halves_ms.tolist() == pytest.approx([400] * 3 + [460] + [400] * 4, abs=10)
+
+
 def test_each_beat_has_its_own_pr_and_parts_of_the_t_wave():
     beats = valid(drawn(qrs() + t_wave(400), 1000, pr=lambda number: 170 + 15 * (number % 3)))
     error_ms = beats["pr_ms"] - (170 + 15 * (beats["r_s"] // 1 % 3))

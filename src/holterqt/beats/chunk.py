@@ -10,7 +10,7 @@ from holterqt.beats.detection import pacing
 from holterqt.beats.detection.peaks import detect
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.p_waves import p_waves
-from holterqt.beats.markers import t_sketch
+from holterqt.beats.markers import onset_votes, t_sketch
 from holterqt.beats.markers.each_beat import delineate
 from holterqt.beats.markers.median_beat import mark
 from holterqt.beats.shapes.complexes import Complexes, group_medians, level_and_group
@@ -115,5 +115,6 @@ def measure_chunk(
         "qrs_ms": (markers.qrs_end.at - markers.onset.at) * 1000 / signal.fs_hz,
     }
     r = signal.index(columns["r_s"]) - beats.anchor + medians.anchor
+    groups |= onset_votes.sketch(medians, markers, group_medians(r, beats.group))
     stored, columns["median_beat"] = to_store(medians, beats, r)
     return Chunk(columns, groups, lost_s, stored)

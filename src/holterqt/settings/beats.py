@@ -108,8 +108,8 @@ class DelineationSettings(Section):
     t_alt_apart_ms: float = Field(default=35.0, gt=0)
     """It must lie at least this far from the chosen one."""
     t_context_s: float = Field(default=3600.0, ge=0)
-    """Epochs within this time whose waves are alike vote on which descent ends the T wave. 0: each
-    epoch chooses on its own."""
+    """Epochs within this time whose waves are alike vote on which descent ends the T wave, and on
+    the QRS onset. 0: each epoch chooses on its own."""
     t_under_p_ms: float = Field(default=30.0, ge=0, le=100)
     """Close to the next beat, a T wave whose steepest tangent would end this much later than a
     reader would end it has run into the P wave."""

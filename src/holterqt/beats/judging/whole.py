@@ -8,6 +8,7 @@ from holterqt.beats.judging import quality
 from holterqt.beats.judging.atria import atrial_chances
 from holterqt.beats.judging.labels import label_by_shape
 from holterqt.beats.markers import t_course
+from holterqt.beats.markers.onset_votes import settle_onsets
 from holterqt.beats.shapes.families import qrs_families
 from holterqt.findings import Finding
 from holterqt.settings import Settings
@@ -37,6 +38,7 @@ def judge_whole(
         beats["label"] = given.label[np.searchsorted(middles_s, beats["detected_s"])]
     del beats["detected_s"], beats["distance"]
     group, codes = beats["group"], beats["signal_fault"]
+    settle_onsets(beats, groups, labels.conducted, labels.leaders, settings)
     groups["family"] = qrs_families(groups, np.bincount(group), settings.shape)
     beats["shape"] = groups["family"][group]
     flutter, sinus = atrial_chances(groups, np.bincount(group) * labels.conducted)

@@ -5,7 +5,7 @@ import numpy as np
 from holterqt.beats.columns import Columns
 from holterqt.beats.markers.t_candidates import COUNT
 from holterqt.beats.markers.t_sketch import SERIOUS_CHANCE, mapped
-from holterqt.stage import Floats, Ints
+from holterqt.stage import Bools, Floats, Ints
 
 # Two T ends are the same up to the first of these distances, and different from the second.
 SAME_MS, DIFFERENT_MS = 24, 48
@@ -18,17 +18,22 @@ _VOTERS, _NEAREST = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).
 _DESCENT_MS = 144
 
 
+def voters_among(
+    leaders: Ints, groups: Columns, these: Ints, context_s: float
+) -> tuple[Ints, Bools]:
+    """As (these, voters): the groups of the epochs that may vote, and whether there is one."""
+    place = np.searchsorted(groups["epoch"][leaders], groups["epoch"][these])[:, None] + _VOTERS
+    voter = np.append(leaders, 0)[place.clip(0, len(leaders))]
+    near = np.abs(groups["start_s"][voter] - groups["start_s"][these, None]) <= context_s
+    return voter, near & (place >= 0) & (place < len(leaders))
+
+
 class Voters:
     """For each of `these` groups, those of the `leaders` around it onto whose waves it maps."""
 
     def __init__(self, groups: Columns, these: Ints, leaders: Ints, context_s: float) -> None:
         self._groups, self._these = groups, these
-        place = np.searchsorted(groups["epoch"][leaders], groups["epoch"][these])[:, None] + _VOTERS
-        self._voter = np.append(leaders, 0)[place.clip(0, len(leaders))]
-        there = (place >= 0) & (place < len(leaders))
-        there &= (
-            np.abs(groups["start_s"][self._voter] - groups["start_s"][these, None]) <= context_s
-        )
+        self._voter, there = voters_among(leaders, groups, these, context_s)
 
         # Compared up to the last end that either could have, so that a new wave makes them unlike.
         serious = (groups["t_chance"] > SERIOUS_CHANCE) | (np.arange(COUNT) == 0)
