@@ -45,9 +45,9 @@ def settle_onsets(
 
 
 def _voted_ms(groups: Columns, these: Ints, leaders: Ints, settings: Settings) -> Floats:
-    onset_ms = groups["onset_ms"].copy()
+    onset_ms, far_ms = groups["onset_ms"].copy(), max(_DIFFERENT_MS, settings.quality.max_jump_ms)
     voter, there = voters_among(leaders, groups, these, settings.delineation.t_context_s)
-    disputed = (there & (np.abs(onset_ms[voter] - onset_ms[these, None]) > _DIFFERENT_MS)).any(1)
+    disputed = (there & (np.abs(onset_ms[voter] - onset_ms[these, None]) > far_ms)).any(1)
     if not disputed.any():
         return onset_ms
     these, voter, heard = these[disputed], voter[disputed], there[disputed]
@@ -58,7 +58,7 @@ def _voted_ms(groups: Columns, these: Ints, leaders: Ints, settings: Settings) -
         opinions_ms = np.column_stack([onset_ms[these], np.where(heard, onset_ms[voter], np.inf)])
         usual_ms = np.sort(opinions_ms, axis=1)[rows, (votes - 1) // 2]
         own_ms = groups["onset_ms"][these]
-        strays = (votes >= _FEWEST_VOTES) & (np.abs(usual_ms - own_ms) > _DIFFERENT_MS)
+        strays = (votes >= _FEWEST_VOTES) & (np.abs(usual_ms - own_ms) > far_ms)
         onset_ms[these] = np.where(strays, usual_ms, own_ms)
     return onset_ms
 
