@@ -16,7 +16,7 @@ def pooled(path):
 
 
 @pytest.mark.parametrize(
-    ("database", "within_25_ms", "mean_absolute_ms"), [("ludb", 0.93, 12.5), ("qtdb", 0.76, 22)]
+    ("database", "within_25_ms", "mean_absolute_ms"), [("ludb", 0.935, 12), ("qtdb", 0.76, 22)]
 )
 def test_qt_agrees_with_the_readers(data, database, within_25_ms, mean_absolute_ms):
     qt = pooled(data / database)["markers"]["qt"]["all"]
@@ -49,10 +49,10 @@ def test_mit_bih_beats_are_found_excluded_and_their_af_is_told(data):
     assert min(figures["af"]["sensitivity"], figures["af"]["specificity"]) >= 0.95
 
 
-@pytest.mark.parametrize("database", ["cpsc2021", "afdb"])
-def test_af_is_told_by_beat(data, database):
+@pytest.mark.parametrize(("database", "least"), [("cpsc2021", 0.95), ("afdb", 0.98)])
+def test_af_is_told_by_beat(data, database, least):
     af = pooled(data / database)["af"]
-    assert min(af["sensitivity"], af["specificity"]) >= 0.95
+    assert min(af["sensitivity"], af["specificity"]) >= least
 
 
 def test_a_real_holter_keeps_most_of_its_annotated_beats(data):

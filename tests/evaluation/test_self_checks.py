@@ -59,8 +59,8 @@ def test_real_t_waves_that_are_given_a_second_summit_end_after_it(data):
     checks, _ = check_recordings([data / "qtdb"], ["sel1[4-7]???"], holterqt.Settings(), None)
     notched = pooled(checks)["notched"]
     assert notched["n"] >= 25
-    assert notched["right"] >= 0.84 * notched["n"]
-    assert notched["silently_wrong"] <= 0.04 * notched["n"]
+    assert notched["right"] >= 0.9 * notched["n"]
+    assert notched["silently_wrong"] <= 0.02 * notched["n"]
     # An end at the notch would be 100 ms or more too early.
     assert all(
         trial.told or abs(trial.error_ms) < 75 for check in checks for trial in check.notched
