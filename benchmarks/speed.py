@@ -4,10 +4,11 @@
 
 DATA holds nsrdb and nstdb. The recordings (3.5 GB) are written to SCRATCH once, and reused.
 Parts: stages, peers, processes, long, small, first; all by default. Run it on an idle machine.
-If HOLTERQT_EARLIER names the `src` of another version, `processes` times that one too.
+If HOLTERQT_EARLIER names the `src` of another version, `processes` compares with that one.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -43,29 +44,33 @@ def row(what: str, spent_s: float, note: str = "") -> None:
     print(f"{what:58} {spent_s:7.2f} s  {note}", flush=True)
 
 
+def run_once(*words: object, **environment: str) -> tuple[float, float, int]:
+    """The wall time, CPU time and peak memory in KiB of a whole process."""
+    with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
+        output = ["-o", f"{folder}/out", "--quiet"] if len(words) > 1 else []
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "holterqt", *map(str, words), *output],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | environment,
+        )
+        _, process.returncode, used = os.wait4(process.pid, 0)
+        if process.returncode:
+            raise SystemExit(f"holterqt {' '.join(map(str, words))} failed")
+        return time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss
+
+
 def command(*words: object, repeats: int = 3, **environment: str) -> None:
-    """The best wall time of a whole process, with its CPU time and peak memory."""
-    runs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
-            output = ["-o", f"{folder}/out", "--quiet"] if len(words) > 1 else []
-            start = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, "-m", "holterqt", *map(str, words), *output],
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | environment,
-            )
-            _, status, used = os.wait4(process.pid, 0)
-            runs.append(
-                (time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
-            )
-            process.returncode = status
-            if status:
-                raise SystemExit(f"holterqt {' '.join(map(str, words))} failed")
-    wall_s, cpu_s, peak_kb = min(runs)
+    wall_s, cpu_s, peak_kib = min(run_once(*words, **environment) for _ in range(repeats))
     shown = " ".join(word.name if isinstance(word, Path) else str(word) for word in words)
-    row(f"holterqt {shown}", wall_s, f"{cpu_s:5.1f} CPU s  {peak_kb / 1024:5.0f} MB")
+    row(f"holterqt {shown}", wall_s, f"{cpu_s:5.1f} CPU s  {peak_kib / 1024:5.0f} MiB")
+
+
+def against_earlier(earlier: str, *words: object) -> None:
+    """In turns, since a shared machine's speed drifts by more than two versions differ."""
+    shares = [run_once(*words)[0] / run_once(*words, PYTHONPATH=earlier)[0] for _ in range(7)]
+    print(f"  {statistics.median(shares):.0%} of the earlier version's time", flush=True)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -151,8 +156,7 @@ def processes() -> None:
     for name in ("beats", "analyze"):
         command(name, recording_file("day"))
         if earlier := os.environ.get("HOLTERQT_EARLIER"):
-            print("The earlier version:")
-            command(name, recording_file("day"), PYTHONPATH=earlier)
+            against_earlier(earlier, name, recording_file("day"))
     command("beats", recording_file("day"), "--jobs", 1)
     for name in ("day-12-leads", "day-third-noise"):
         command("analyze", recording_file(name))

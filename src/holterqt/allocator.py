@@ -2,21 +2,21 @@
 
 import ctypes
 import sys
+from threading import Event
 
 # With fewer beats there is little to gain, and taking the memory again costs time.
 _MANY_BEATS = 300_000
-# Options of glibc's mallopt, and the largest block that it will take from its heap.
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _LARGEST_BLOCK = -1, -3, 32 << 20
+# Options of glibc's mallopt.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_MIB = 1 << 20
+
+# The allocator's options hold for the whole process, so only the command line sets this.
+owns_process = Event()
 
 
 def keep_freed_memory() -> None:
-    """Each chunk would else give its arrays back, and the next one wait for fresh pages.
-
-    This holds for the whole process, so only the command line asks for it.
-    """
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_MMAP_THRESHOLD, _LARGEST_BLOCK)
-        set_option(_TRIM_THRESHOLD, 8 * _LARGEST_BLOCK)
+    """Each chunk would else give its arrays back, and the next one wait for fresh pages."""
+    _set_options(largest_in_heap=32 * _MIB, most_kept=256 * _MIB)
 
 
 def release_freed_memory(beats: int) -> None:
@@ -26,5 +26,17 @@ def release_freed_memory(beats: int) -> None:
     import pyarrow as pa
 
     pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    # From here on, columns that came and went would leave holes in the heap.
+    _set_options(largest_in_heap=4 * _MIB, most_kept=16 * _MIB)
+    _call_glibc("malloc_trim", 0)
+
+
+def _set_options(*, largest_in_heap: int, most_kept: int) -> None:
+    if owns_process.is_set():
+        _call_glibc("mallopt", _MMAP_THRESHOLD, largest_in_heap)
+        _call_glibc("mallopt", _TRIM_THRESHOLD, most_kept)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

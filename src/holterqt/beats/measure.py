@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from holterqt.allocator import release_freed_memory
+from holterqt.allocator import keep_freed_memory, release_freed_memory
 from holterqt.beats.chunk import Chunk, epoch_count, measure_chunk
 from holterqt.beats.column_arrays import equals
 from holterqt.beats.external import GivenBeats, given_beats, outside_markers
@@ -23,7 +23,8 @@ from holterqt.signal.condition import Conditioner
 from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
 
-_CHUNK_LEADS = 4
+# With more leads a chunk is shorter, and so it is where the beat table will need the memory.
+_CHUNK_LEADS, _LONG_RECORDING_S = 4, 4 * 86_400
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def _all_chunks(
     def work(epochs: range) -> Chunk:
         return measure_chunk(conditioner, epochs, settings, given.time_s if given else None)
 
+    keep_freed_memory()
     joiner = Joiner(len(pieces))
     for done, chunk in enumerate(in_order(work, pieces, settings.run.jobs), 1):
         joiner.add(chunk)
@@ -96,5 +98,6 @@ def _pieces(
     epoch_s, count = settings.shape.epoch_s, epoch_count(conditioner, settings)
     first, last = np.clip(np.array(span_s or (0, count * epoch_s)) // epoch_s, 0, count - 1)
     chunk_s = settings.run.chunk_s * min(_CHUNK_LEADS / len(conditioner.survey.leads), 1)
+    chunk_s /= 2 if conditioner.length_s > _LONG_RECORDING_S else 1
     epochs, step = range(int(first), int(last) + 1), max(int(chunk_s // epoch_s), 1)
     return epoch_runs(conditioner.present_s, epoch_s, epochs, step)

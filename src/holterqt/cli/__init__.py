@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from holterqt.allocator import keep_freed_memory
+from holterqt.allocator import owns_process
 from holterqt.cli import console
 from holterqt.errors import HolterQTError
 from holterqt.version import __version__
@@ -130,7 +130,7 @@ def main() -> NoReturn:
         os.environ.setdefault(pool, "1")
     # Arrow's own pool could not use the memory that numpy has freed, nor numpy Arrow's.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    keep_freed_memory()
+    owns_process.set()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -34,4 +34,4 @@ class RunSettings(Section):
     """The number of threads that work on one recording. 0 means one for each core, up to four."""
     chunk_s: float = Field(default=3600.0, ge=10)
     """The length of signal that a thread holds at once. With over four leads it holds less, in
-    proportion."""
+    proportion, and in a recording of over four days half as much."""
