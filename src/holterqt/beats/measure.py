@@ -23,7 +23,7 @@ from holterqt.signal.condition import Conditioner
 from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
 
-# With more leads a chunk is shorter, and so it is where the beat table will need the memory.
+# Chunks are shorter with more leads, and in long recordings, whose beat table needs the memory.
 _CHUNK_LEADS, _LONG_RECORDING_S = 4, 4 * 86_400
 
 

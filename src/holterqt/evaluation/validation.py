@@ -127,9 +127,8 @@ def _from_rr(case: Case, settings: Settings) -> pd.DataFrame:
     r_s = case.reference.beats["r_s"]
     rr_ms = 1000 * r_s.diff()
     rr_ms = rr_ms.where(rr_ms <= settings.validity.rr_max_ms)
-    return complete_intervals(
-        pd.DataFrame({"r_s": r_s, "rr_ms": rr_ms, "qt_ms": np.nan}), settings
-    )[0]
+    times = pd.DataFrame({"r_s": r_s, "rr_ms": rr_ms, "qt_ms": np.nan})
+    return complete_intervals(times, settings)[0]
 
 
 def _from_signal(case: Case, settings: Settings) -> pd.DataFrame:

@@ -182,4 +182,5 @@ class QualitySettings(Section):
     max_jump_ms: float = Field(default=12.0, gt=0)
     """Nearby epochs with like T waves predict where a median beat's T wave ends. If its own T end
     lies further than this from their prediction, the prediction is taken. A sure T end on its own
-    steepest tangent may lie 2.5 times as far."""
+    steepest tangent may lie 2.5 times as far. A QRS onset may lie as far as this, and always
+    16 ms."""
