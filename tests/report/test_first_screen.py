@@ -39,7 +39,7 @@ def test_the_limits_are_settings(read, table):
     result = analyze(table(30, 445), subject__sex="male", report__male_limit_ms=440)
     page = read(result)
     assert "At or above the limit of 440 ms for men" in page.first_screen
-    assert "report.male_limit_ms = 440" in page.row("Settings")[0]
+    assert page.row("Settings")[0].endswith("report.male_limit_ms = 440")
 
 
 def test_limits_out_of_order_are_refused():

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from holterqt.beats.running import window_quantiles
+from holterqt.beats.shapes.medians import _sort_columns
 from holterqt.signal import runs
 
-# More runs than are sorted side by side, and a remainder that fills no run.
+# The length leaves a remainder that fills no run.
 VALUES = np.random.default_rng(0).normal(size=(3, 6007)).astype(np.float32)
 
 
@@ -18,7 +20,8 @@ def test_means_and_maxima_are_numpys(width):
 @pytest.mark.parametrize(("width", "every", "rank"), [(1, 1, 0), (25, 5, 8), (16, 20, 15)])
 def test_a_rank_is_that_of_the_sorted_run(width, every, rank):
     ordered = np.sort(sliding_window_view(VALUES, width, axis=1)[:, ::every])
-    assert np.array_equal(runs.ranked(VALUES, width, every, rank), ordered[..., rank])
+    quantiles = window_quantiles(VALUES, width, (rank + 0.5) / width, every)
+    assert np.array_equal(quantiles, ordered[..., rank])
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 17, 32, 99])
@@ -26,5 +29,5 @@ def test_only_the_first_rows_are_sorted(count):
     values = VALUES[0, :6000].reshape(100, 60).copy()
     values[0, :2] = np.inf, -np.inf
     expected = np.r_[np.sort(values[:count], axis=0), values[count:]]
-    runs.sort_columns(values, count)
+    _sort_columns(values, count)
     assert np.array_equal(values, expected)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from holterqt.beats.running import window_quantiles
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
 from holterqt.stage import Bools, Floats, Ints
@@ -116,7 +117,7 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     step = _BLOCK // _TICK
     margin = (ticks - step) // 2
     mirrored = np.pad(energy, ((0, 0), (margin, ticks - step - margin)), mode="symmetric")
-    return peak, high / low, runs.ranked(mirrored, ticks, step, int(0.35 * ticks))
+    return peak, high / low, window_quantiles(mirrored, ticks, 0.35, step)
 
 
 def _combined(energy: Floats, scale: Floats) -> Floats:

@@ -12,6 +12,7 @@ from holterqt.beats.markers.t_votes import voters_among
 from holterqt.beats.shapes.families import likeness_of
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.settings import Settings
+from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats, Ints
 
 _STEP_MS = 8
@@ -71,4 +72,4 @@ def _start_alike(groups: Columns, these: Ints, others: Ints) -> Bools:
     apart -= apart[np.arange(len(these)), :, first][..., None]
     steps = np.arange(len(_TIMES_MS))
     between = (steps >= first[:, None]) & (steps <= last[:, None])
-    return (np.sqrt((apart**2).mean(axis=1)) * between).max(axis=1) < _SAME_START
+    return (magnitude(apart) * between).max(axis=1) < _SAME_START

@@ -7,7 +7,6 @@ import numpy as np
 from holterqt.compiled import kernel
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE
-from holterqt.signal.runs import sort_columns
 from holterqt.stage import Floats, Ints
 
 # The stretch around the QRS that a median beat covers.
@@ -57,6 +56,37 @@ def median_beats(
 
 
 @kernel
+def _flip_negatives(bits: Ints) -> None:
+    """Makes the bits of floats sort as the floats do, and undoes that. Integers sort far faster."""
+    for j in range(len(bits)):
+        bits[j] ^= (bits[j] >> 31) & 0x7FFFFFFF
+
+
+@kernel
+def _sort_columns(values: Floats, count: int) -> None:
+    """Sort the first `count` rows within each column.
+
+    It is Batcher's sorting network, whose fixed steps let all columns be sorted at once.
+    """
+    rows = values.view(np.int32)
+    _flip_negatives(rows.ravel())
+    run, shift = 1, 1
+    while run < count:
+        gap = run
+        while gap >= 1:
+            for start in range(gap % run, count - gap, 2 * gap):
+                for i in range(start, min(start + gap, count - gap)):
+                    if i >> shift == (i + gap) >> shift:
+                        upper, lower = rows[i], rows[i + gap]
+                        for j in range(len(upper)):
+                            a, b = upper[j], lower[j]
+                            upper[j], lower[j] = min(a, b), max(a, b)
+            gap //= 2
+        run, shift = 2 * run, shift + 1
+    _flip_negatives(rows.ravel())
+
+
+@kernel
 def _gather_rows(
     lead: Floats, faults: Ints, zero_width: int, beats: Ints, rows: Floats, present: Ints
 ) -> int:
@@ -102,7 +132,7 @@ def _middle_means(
         for lead in range(len(leads)):
             present, target = np.zeros(width, np.int32), out[group, lead]
             count = _gather_rows(leads[lead], faults[lead], zero_width, own, rows, present)
-            sort_columns(rows, count)
+            _sort_columns(rows, count)
             lowest = ((present + 1) >> 2).astype(np.float32)
             highest = present.astype(np.float32) - lowest
             for rank in range(count - (count + 1) // 4):
