@@ -12,32 +12,37 @@ import pytest
 import holterqt
 from holterqt.report.page import render_report
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "result-v1"
+FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("result-v1*"))
 PLANTED_QTC_MS = 420
 
 
-@pytest.fixture
-def folder(tmp_path):
-    return Path(shutil.copytree(FIXTURE, tmp_path / "result"))
+@pytest.fixture(params=FIXTURES, ids=lambda path: path.name)
+def released(request):
+    return request.param
 
 
 @pytest.fixture
-def summary():
-    return json.loads((FIXTURE / "summary.json").read_text())
+def folder(released, tmp_path):
+    return Path(shutil.copytree(released, tmp_path / "result"))
 
 
-def test_it_is_loaded_whole(folder, summary):
+@pytest.fixture
+def summary(released):
+    return json.loads((released / "summary.json").read_text())
+
+
+def test_it_is_loaded_whole(released, folder, summary):
     loaded = holterqt.load(folder)
     assert summary["format_version"] == 1
     assert loaded.summary == {key: value for key, value in summary.items() if key != "files"}
     for table, name in ((loaded.beats, "beats.parquet"), (loaded.qtc, "qtc.parquet")):
-        stored = pd.read_parquet(FIXTURE / name)
+        stored = pd.read_parquet(released / name)
         pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
-    with np.load(FIXTURE / "curves.npz") as curves:
+    with np.load(released / "curves.npz") as curves:
         for name in set(curves) - {"format_version"}:
             np.testing.assert_array_equal(loaded.curves[name], curves[name])
     settings = tomllib.loads(loaded.settings.to_toml())
-    for section, values in tomllib.loads((FIXTURE / "settings.toml").read_text()).items():
+    for section, values in tomllib.loads((released / "settings.toml").read_text()).items():
         assert section == "format_version" or values.items() <= settings[section].items()
     assert [edit.action for edit in loaded.edits] == ["exclude", "relabel", "move"]
     assert loaded.recording.duration_s == 240
@@ -53,16 +58,16 @@ def test_its_report_is_drawn(folder, summary):
 
 
 @pytest.mark.parametrize("with_input", [True, False])
-def test_it_is_analysed_again_on_its_own_beats(folder, with_input):
+def test_it_is_analysed_again_on_its_own_beats(released, folder, with_input):
     if not with_input:
         (folder / "simulated.ecg").unlink()
     again = holterqt.analyze(folder)
     again.save(folder, report=False)
     columns = ["r_s", "qt_ms", "label", "valid"]
-    stored = pd.read_parquet(FIXTURE / "beats.parquet", columns=columns)
+    stored = pd.read_parquet(released / "beats.parquet", columns=columns)
     pd.testing.assert_frame_equal(holterqt.load(folder).beats[columns], stored, check_dtype=False)
     assert again.summary["headline"]["qtc_ms"] == pytest.approx(PLANTED_QTC_MS, abs=6)
-    assert (folder / "edits.csv").read_bytes() == (FIXTURE / "edits.csv").read_bytes()
+    assert (folder / "edits.csv").read_bytes() == (released / "edits.csv").read_bytes()
 
 
 def test_its_edits_outlast_a_new_measurement(folder):
