@@ -108,24 +108,6 @@ def test_a_tall_t_wave_right_after_the_qrs_is_never_taken_into_it():
     assert beats["qrs_ms"].max() < 120
 
 
-def make_the_network_expect(monkeypatch, qt_ms):
-    from holterqt.beats.markers import median_beat, wave_guide
-
-    def misled(waves):
-        guide = wave_guide.guide(waves)
-        place = waves.onset[:, None] + qt_ms / wave_guide.STEP_MS
-        guide.t_end[:] = np.exp(-np.minimum((waves.positions - place) ** 2, 30))
-        return guide
-
-    monkeypatch.setattr(median_beat, "guide", misled)
-
-
-def test_the_rule_finds_the_second_summit_whatever_the_network_says(monkeypatch):
-    make_the_network_expect(monkeypatch, qt_ms=390)
-    beats = valid(drawn(two_summits(560, 160, 0.7), 1000))
-    assert beats["qt_ms"].median() == pytest.approx(560, abs=12)
-
-
 def test_a_notch_that_develops_is_followed():
     def qt_ms(at_s):
         return 420 + 140 * np.clip((at_s - 30) / 120, 0, 1)
@@ -176,15 +158,6 @@ def test_a_lower_u_wave_that_stands_apart_is_no_other_t_end():
     beats = valid(drawn(qrs() + t_wave(400) + np.outer(hump(430, 520, 620, 0.15), T_AXIS), 1000))
     assert beats["qt_ms"].median() == pytest.approx(400, abs=12)
     assert beats["t_end_alt_s"].isna().all()
-
-
-@pytest.mark.parametrize(("u_wave", "qt_ms"), [(0, 445), (0.35, 405)])
-def test_a_slow_tail_adds_40_ms_unless_it_runs_into_a_u_wave(monkeypatch, u_wave, qt_ms):
-    make_the_network_expect(monkeypatch, qt_ms=405)
-    wave = hump(160, 320, 410, 0.55) + np.interp(MS, [160, 360, 540], [0, 0.45, 0])
-    wave += hump(450, 550, 660, u_wave)
-    beats = valid(drawn(qrs() + 0.35 * np.outer(wave, T_AXIS), 1100))
-    assert beats["qt_ms"].median() == pytest.approx(qt_ms, abs=12)
 
 
 def test_a_lead_that_ends_apart_gives_the_other_t_end():

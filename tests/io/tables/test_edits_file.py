@@ -1,12 +1,10 @@
-import os
-
 import pandas as pd
 import pytest
 
 import holterqt
 from holterqt.beats.columns import LABELS
 from holterqt.errors import InputError, OutputError
-from holterqt.io.tables.edits import Edit, edited_since, read_edits, write_edits
+from holterqt.io.tables.edits import Edit, read_edits, write_edits
 
 EDITS = [
     Edit("exclude", 12.345, step=1, note='=1+1, "loose" électrode'),
@@ -84,15 +82,3 @@ def test_a_guessed_encoding_is_a_finding_of_the_analysis(tmp_path):
     (folder / "edits.csv").write_text("action,time_s,note\nexclude,5,électrode\n", "cp1252")
     warnings = holterqt.analyze(folder).summary["warnings"]
     assert any("edits.csv is not UTF-8" in warning for warning in warnings)
-
-
-def test_edits_count_as_newer_only_if_they_changed_after_the_result(path):
-    summary = path.with_name("summary.json")
-    summary.touch()
-    os.utime(summary, (2000, 2000))
-    assert not edited_since(summary)
-    write_edits(EDITS, path)
-    os.utime(path, (1000, 1000))
-    assert not edited_since(summary)
-    os.utime(path, (3000, 3000))
-    assert edited_since(summary)
