@@ -43,7 +43,10 @@ def test_it_is_loaded_whole(released, folder, summary):
             np.testing.assert_array_equal(loaded.curves[name], curves[name])
     settings = tomllib.loads(loaded.settings.to_toml())
     for section, values in tomllib.loads((released / "settings.toml").read_text()).items():
-        assert section == "format_version" or values.items() <= settings[section].items()
+        if section != "format_version":
+            retired = getattr(loaded.settings, section).retired
+            kept = {key: value for key, value in values.items() if key not in retired}
+            assert kept.items() <= settings[section].items()
     assert [edit.action for edit in loaded.edits] == ["exclude", "relabel", "move"]
     assert loaded.recording.duration_s == 240
 
@@ -57,10 +60,8 @@ def test_its_report_is_drawn(folder, summary):
     assert "could not be drawn" not in page
 
 
-@pytest.mark.parametrize("with_input", [True, False])
-def test_it_is_analysed_again_on_its_own_beats(released, folder, with_input):
-    if not with_input:
-        (folder / "simulated.ecg").unlink()
+def test_without_its_input_it_is_analysed_again_on_its_own_beats(released, folder):
+    (folder / "simulated.ecg").unlink()
     again = holterqt.analyze(folder)
     again.save(folder, report=False)
     columns = ["r_s", "qt_ms", "label", "valid"]

@@ -49,3 +49,18 @@ def test_a_table_is_judged_again_except_in_what_it_gave(tmp_path, given, n_valid
     folder = holterqt.analyze(table).save(tmp_path / "out", report=False)
     settings = WIDER.replace({"signal.leads": ["X"]})
     assert holterqt.analyze(folder, settings).summary["beats"]["valid"] == n_valid
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"rhythm.flutter_chance": 1e-6}, {"rhythm.af_threshold": 20, "rhythm.p_wave_weight": 0}],
+    ids=["all is flutter", "nothing is AF"],
+)
+def test_flutter_pr_and_noise_follow_the_rhythm_both_ways(changes, tmp_path):
+    recording = simulate(duration_s=120, af=[(60, 120)], muscle_mv=0.03).recording
+    usual, other = holterqt.Settings(), holterqt.Settings.load(overrides=changes)
+    tables = [holterqt.measure_beats(recording, settings) for settings in (usual, other)]
+    assert not tables[0][["rhythm", "pr_ms"]].equals(tables[1][["rhythm", "pr_ms"]])
+    for first, then, expected in ((usual, other, tables[1]), (other, usual, tables[0])):
+        folder = holterqt.analyze(recording, first).save(tmp_path / "out", report=False)
+        pd.testing.assert_frame_equal(holterqt.analyze(folder, then).beats, expected)

@@ -3,6 +3,7 @@
 Every alteration moves the marks with the waves, so that the answer stays known.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from marked_beats import FLUTTER, NO_WAVE, OTHER, RATE, SINUS, TIME, UNKNOWN, Be
 from scipy import signal
 from synthetic import log_uniform
 
+from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.signal import fir
 from holterqt.stage import Floats
 
@@ -39,26 +41,37 @@ def warped(beat: Beat, old: Floats, new: Floats) -> Beat:
 
 
 def altered(beat: Beat, rng: Rng) -> Beat:
-    onset, qrs_end, t_end = beat.marks[:3]
+    onset, qrs_end = beat.marks[:2]
     if np.isnan(qrs_end):
         beat = replace(
             beat, marks=np.array([onset, onset + 0.1, *beat.marks[2:]]), qrs_marked=False
         )
     beat = in_other_leads(beat, rng)
     beat = with_other_heights(beat, rng)
-    has_t = beat.marks[1] + 0.12 < t_end < beat.end - 0.05
-    kind = rng.random()
-    if has_t and kind < 0.3 and beat.rhythm != FLUTTER:
-        beat = with_second_hump(beat, rng)
-    elif has_t and kind < 0.37 and beat.rhythm != FLUTTER:
-        beat = with_slow_tail(beat, rng)
-    elif has_t and kind < 0.43:
-        beat = with_flutter(beat, rng)
-    elif has_t and kind < 0.53 and beat.rhythm != FLUTTER:
-        beat = with_first_phase(beat, rng)
-    if rng.random() < 0.06:
+    beat = with_other_waves(beat, rng)
+    if rng.random() < 0.08:
         beat = with_delta_wave(beat, rng)
     return at_another_pace(beat, rng)
+
+
+def with_other_waves(beat: Beat, rng: Rng) -> Beat:
+    """At most one alteration of what follows the QRS."""
+    shares = {
+        with_second_hump: 0.25,
+        with_separate_hump: 0.12,
+        with_sunken_t: 0.08,
+        with_first_phase: 0.08,
+        with_slow_tail: 0.05,
+        with_flutter: 0.05,
+        with_blocked_p: 0.09,
+        with_long_pr: 0.09,
+        with_j_wave: 0.05,
+    }
+    drawn = np.searchsorted(np.cumsum(list(shares.values())), rng.random())
+    has_t = beat.marks[1] + 0.12 < beat.marks[2] < beat.end - 0.05
+    if drawn == len(shares) or not has_t or beat.rhythm == FLUTTER:
+        return beat
+    return list(shares)[drawn](beat, rng)
 
 
 def in_other_leads(beat: Beat, rng: Rng) -> Beat:
@@ -89,9 +102,14 @@ def own_t_wave(beat: Beat, rng: Rng) -> Floats:
     """The T wave alone, which starts and ends at zero."""
     _, qrs_end, t_end = beat.marks[:3]
     start, stop = qrs_end + rng.uniform(0.02, 0.06), min(t_end + rng.uniform(0.01, 0.05), beat.end)
-    first, last = sampled(beat.leads, np.array([start, stop])).T[..., None]
+    return between_levels(beat.leads, start, stop)
+
+
+def between_levels(leads: Floats, start: float, stop: float) -> Floats:
+    """What stands above the line between two times, and zero outside them."""
+    first, last = sampled(leads, np.array([start, stop])).T[..., None]
     inside = (start < TIME) & (stop > TIME)
-    return (beat.leads - first - (last - first) * (TIME - start) / (stop - start)) * inside
+    return (leads - first - (last - first) * (TIME - start) / (stop - start)) * inside
 
 
 def with_room_after_t(beat: Beat, room_s: float) -> Beat:
@@ -101,33 +119,145 @@ def with_room_after_t(beat: Beat, room_s: float) -> Beat:
     return warped(beat, old, old + np.array([0, 0, room_s, room_s]))
 
 
+def chance_of_later_end(share: float, delay_s: float, dip: float) -> float:
+    """How often a second hump is counted into the T wave, and not taken for a U wave.
+
+    `share` is its height over the first one's, and `dip` what is left of the lower one between
+    them. A high hump that is joined on is a second summit, and a low or a late one is a U wave.
+    Beyond a return to the baseline readers differ, and the chances must say so.
+    """
+    joined = np.interp(dip, (0.3, 0.55), (0, 1))
+    needed = 0.42 + (1 - joined) * np.interp(delay_s, (0.14, 0.2), (0.03, 0.12))
+    if_apart = np.interp(delay_s, (0.18, 0.23), (0.66, 0.22))
+    if_joined = np.interp(delay_s, (0.21, 0.3), (0.99, 0.4))
+    return (if_apart + joined * (if_joined - if_apart)) / (1 + (needed / share) ** 10)
+
+
 def with_second_hump(beat: Beat, rng: Rng) -> Beat:
-    """A later copy of the T wave: a second summit if it is high, and a U wave if it is low."""
+    """A later copy of the T wave, which is a second summit or a U wave."""
     onset, _, t_end = beat.marks[:3]
     if beat.end - t_end < 0.17:
         return beat
-    is_u = rng.random() < 0.3
-    delay = rng.uniform(0.13, 0.24) if is_u else rng.uniform(0.06, 0.2)
-    share = rng.uniform(0.08, 0.42) if is_u else log_uniform(rng, 0.45, 1.5)
+    kinds = [((0.06, 0.2), (0.45, 1.5)), ((0.13, 0.26), (0.1, 0.55)), ((0.2, 0.34), (0.4, 1.3))]
+    delays, shares = kinds[rng.choice(3, p=(0.58, 0.24, 0.18))]
+    delay, share = rng.uniform(*delays), log_uniform(rng, *shares)
     first = own_t_wave(beat, rng)
     second = share * sampled(first, TIME - delay)
     if rng.random() < 0.4:
         second *= np.exp(rng.normal(0, 0.25, (len(first), 1)))
     free_s = beat.end - t_end - (onset - beat.marks[3] if beat.marks[3] < 0 else 0.18)
     beat = with_room_after_t(beat, max(delay - free_s + rng.uniform(-0.02, 0.15), 0))
-    if not is_u and rng.random() < 0.5:
+    peak = TIME[np.abs(first).sum(axis=0).argmax()]
+    if delays[1] <= 0.2 and rng.random() < 0.4:
         # Two summits of one wave rather than the sum of two: the notch is filled in part.
-        peak = TIME[np.abs(first).sum(axis=0).argmax()]
         top = sampled(first, np.array([peak]))
         between = ramp(peak, delay / 2) * (1 - ramp(peak + delay / 2, delay / 2))
         wanted = top * (1 + (share - 1) * ramp(peak, delay))
         wanted *= 1 - between * (1 - rng.uniform(0.5, 1) * 2 * min(share, 1) / (1 + share))
         second = np.where(peak > TIME, 0, np.where(peak + delay > TIME, wanted, second) - first)
-    marks = beat.marks.copy()
-    marks[2] += delay * (not is_u)
-    if is_u and share > 0.36:
-        marks[4] = t_end + delay
+    later = rng.random() < chance_of_later_end(share, delay, dip_of(first + second, peak, delay))
+    marks = beat.marks + np.array([0, 0, delay * later, 0])
     return replace(beat, leads=beat.leads + second, marks=marks)
+
+
+def dip_of(leads: Floats, peak: float, delay: float) -> float:
+    """The lowest point between two summits, as a share of the lower one."""
+    height = np.linalg.norm(sampled(leads, peak + np.linspace(0, delay, 20)), axis=0)
+    return height.min() / (min(height[0], height[-1]) + 1e-9)
+
+
+def with_separate_hump(beat: Beat, rng: Rng) -> Beat:
+    """A U wave of its own shape that starts about where the T wave ends, and may be the higher."""
+    t_end, wave = beat.marks[2], own_t_wave(beat, rng)
+    summit = np.linalg.norm(wave, axis=0).argmax()
+    start, share = t_end + rng.uniform(-0.05, 0.05), log_uniform(rng, 0.3, 2.0)
+    rise, fall = rng.uniform(0.08, 0.18), rng.uniform(0.09, 0.14)
+    # The T wave sinks by as much as the U wave exceeds it, as with little potassium.
+    sunk = 1 / max(share, 1)
+    size = wave[:, summit] * share * sunk * rng.normal(1, 0.15, len(wave))
+    hump = np.outer(size, ramp(start, rise) * (1 - ramp(start + rise, fall)))
+    beat = replace(beat, leads=beat.leads - wave * (1 - sunk))
+    beat = with_room_after_t(beat, max(start + rise + fall + rng.uniform(0.2, 0.4) - beat.end, 0))
+    delay = start + rise - TIME[summit]
+    dip, marks = dip_of(sunk * wave + hump, TIME[summit], delay), beat.marks.copy()
+    if rng.random() < chance_of_later_end(share, delay, dip):
+        marks[2] = start + rise + 0.81 * fall + AFTER_TANGENT_S
+    return replace(beat, leads=beat.leads + hump, marks=marks)
+
+
+def with_sunken_t(beat: Beat, rng: Rng) -> Beat:
+    """As with little potassium: the T wave sinks, and the beat's own U wave and noise grow."""
+    t_end = beat.marks[2]
+    leads = beat.leads - own_t_wave(beat, rng) * rng.uniform(0.4, 0.85)
+    stop = min(t_end + rng.uniform(0.2, 0.28), beat.end - 0.2)
+    if stop > t_end + 0.14:
+        leads = leads + between_levels(beat.leads, t_end + 0.01, stop) * rng.uniform(0, 1.5)
+    return replace(beat, leads=leads)
+
+
+def own_p_wave(beat: Beat) -> Floats | None:
+    onset, p_onset = beat.marks[[0, 3]]
+    if beat.rhythm != SINUS or not TIME[0] + 0.01 < p_onset < onset - 0.1:
+        return None
+    return between_levels(beat.leads, p_onset - 0.008, min(p_onset + 0.125, onset - 0.012))
+
+
+def with_blocked_p(beat: Beat, rng: Rng) -> Beat:
+    """A premature P wave at the end of the T wave, which is not conducted, and its pause."""
+    if (wave := own_p_wave(beat)) is None:
+        return beat
+    gain, start = p_gain(beat, wave, rng), beat.marks[2] + rng.uniform(-0.06, 0.05)
+    # The conducted P waves grow too, so that the two stay about alike.
+    rr = beat.end - beat.marks[0]
+    grown = (wave + sampled(wave, TIME - rr)) * (gain / log_uniform(rng, 0.8, 1.6) - 1)
+    beat = replace(beat, leads=beat.leads + grown)
+    wave = gain * sampled(wave, TIME - (start - beat.marks[3]))
+    if rng.random() < 0.5:
+        wave *= rng.normal(rng.choice([1, 1, -1]), 0.3, (len(wave), 1))
+    beat = with_room_after_t(beat, rng.uniform(0.2, 0.6))
+    return replace(beat, leads=beat.leads + wave)
+
+
+def with_long_pr(beat: Beat, rng: Rng) -> Beat:
+    """First-degree block, which brings the next P wave to the end of the T wave."""
+    if (wave := own_p_wave(beat)) is None:
+        return beat
+    onset, _, t_end, p_onset = beat.marks
+    start, old_rr = t_end + rng.uniform(-0.06, 0.05), beat.end - onset
+    end = start + rng.uniform(0.26, 0.52)
+    leads = beat.leads - sampled(wave, TIME - old_rr)
+    leads = sampled(leads, np.minimum(TIME, beat.end - 0.03))
+    leads += sampled(wave, TIME - (start - p_onset)) * p_gain(beat, wave, rng)
+    earlier = sampled(leads, TIME + end - onset) - sampled(leads, np.array([end - 0.03]))
+    earlier += sampled(leads, np.array([onset - 0.03]))
+    leads += (earlier - leads) * (1 - ramp(onset - 0.04, 0.02))
+    marks = np.array([*beat.marks[:3], start - end + onset])
+    return replace(beat, leads=leads, end=end, marks=marks)
+
+
+def p_gain(beat: Beat, wave: Floats, rng: Rng) -> float:
+    """One that makes the P wave high enough to pass for a second summit, if a heart could."""
+    t_mv, p_mv = (np.linalg.norm(each, axis=0).max() for each in (own_t_wave(beat, rng), wave))
+    return float(np.clip(rng.uniform(0.2, 0.8) * t_mv / (p_mv + 1e-9), 0.8, 2.5))
+
+
+def with_j_wave(beat: Beat, rng: Rng) -> Beat:
+    """As in hypothermia: a hump at the end of the QRS, a long ST segment and a slow heart."""
+    qrs_end, length = beat.marks[1], rng.uniform(0.06, 0.24)
+    beat = replace(beat, leads=beat.leads - own_t_wave(beat, rng) * rng.uniform(0, 0.6))
+    old = np.array([-1, qrs_end + 0.01, qrs_end + 0.05, 3])
+    beat = warped(beat, old, old + np.array([0, 0, 1, 1]) * rng.uniform(0.6 * length, 0.34))
+    beat = with_room_after_t(beat, rng.uniform(0, 0.4))
+    start, rise = qrs_end - rng.uniform(0, 0.03), length * rng.uniform(0.25, 0.5)
+    hump = ramp(start, rise) * (1 - ramp(start + rise, length - rise))
+    size = main_deflection(beat, rng) * rng.uniform(0.15, 0.85)
+    return replace(beat, leads=beat.leads + np.outer(size, hump))
+
+
+def main_deflection(beat: Beat, rng: Rng) -> Floats:
+    """About the QRS's greatest vector."""
+    core = beat.leads[:, 80:116]
+    return core[:, np.linalg.norm(core, axis=0).argmax()] * rng.normal(1, 0.3, len(core))
 
 
 def with_first_phase(beat: Beat, rng: Rng) -> Beat:
@@ -185,7 +315,7 @@ def flutter_waves(beat: Beat, rng: Rng) -> Beat:
     t_height = np.linalg.norm(beat.leads[:, (marks[1] + 0.04 < TIME) & (marks[2] > TIME)], axis=0)
     marks[3] = NO_WAVE
     if size > 0.6 * t_height.max(initial=0):
-        marks[2] = marks[4] = np.nan
+        marks[2] = np.nan
     return replace(beat, leads=beat.leads + waves, marks=marks, rhythm=FLUTTER)
 
 
@@ -200,12 +330,10 @@ def with_flutter(beat: Beat, rng: Rng) -> Beat:
 
 def with_delta_wave(beat: Beat, rng: Rng) -> Beat:
     """A slur that runs into the QRS, in about its main direction."""
-    onset, length = beat.marks[0], rng.uniform(0.025, 0.075)
+    onset, length = beat.marks[0], rng.uniform(0.025, 0.085)
     if beat.marks[3] < 0 and onset - length - beat.marks[3] < 0.07:
         return beat
-    core = beat.leads[:, 80:116]
-    main = core[:, np.linalg.norm(core, axis=0).argmax()]
-    main = main * (1 + rng.normal(0, 0.3, len(main))) * log_uniform(rng, 0.08, 0.4)
+    main = main_deflection(beat, rng) * log_uniform(rng, 0.07, 0.4)
     slur = np.interp(TIME, onset + np.array([-length, 0.025, 0.06]), [0, 1, 0])
     marks = np.array([onset - length, *beat.marks[1:]])
     slur **= rng.uniform(1, 1.3)
@@ -249,9 +377,13 @@ def made_up(rng: Rng) -> Beat:
     if rr > 1.1 and rng.random() < 0.2:
         qt = rng.uniform(0.7, 1.3)
     qt, height = max(qt, qrs + 0.12), log_uniform(rng, 0.04, 2.0)
+    if rng.random() < 0.03:  # a tall T wave right after the QRS must not be taken into it
+        qt, height = qrs + rng.uniform(0.11, 0.18), rng.uniform(1, 3)
     rr = max(rr, 0.85 * qt)
     t = synthetic.random_t(rng, qrs, qt, height)
     pr, p_height = log_uniform(rng, 0.1, 0.3) * min(rr + 0.4, 1), log_uniform(rng, 0.03, 0.27)
+    if rng.random() < 0.12 and 0.2 < rr - qt < 0.48:
+        pr = rr - qt + rng.uniform(-0.06, 0.04)
     has_p, has_t = rng.random() < 0.85, rng.random() < 0.95
     waves = synthetic.random_qrs(rng, qrs)
     projection = synthetic.random_leads(rng)
@@ -275,17 +407,19 @@ def made_up(rng: Rng) -> Beat:
     whole = np.linalg.norm(projection @ synthetic.drawn(t, TIME[::4]), axis=0).max()
     t_end = onset + qt + AFTER_TANGENT_S
     free = rr - qt - (pr if has_p and p_height > 0.12 * np.linalg.norm(t[-1].vector) else 0.01)
-    if not has_t or free < -0.45 * fall or t_end > TIME[-10]:
+    if not has_t or free < -0.55 * fall or t_end > TIME[-10]:
         t_end = NO_WAVE
-    elif free < -0.2 * fall or last < 0.2 * whole or last < 0.015 * np.sqrt(len(projection)):
+    elif free < -0.33 * fall or last < 0.2 * whole or last < 0.015 * np.sqrt(len(projection)):
         t_end = np.nan
-    p_shows = rr - qt > pr and np.abs(projection @ p[0].vector).max() > 0.025
+    p_shows = rr - qt > pr - 0.04 and np.abs(projection @ p[0].vector).max() > 0.025
     p_onset = NO_WAVE if not has_p else onset - pr + 0.004 if p_shows else np.nan
-    marks = np.array([onset, onset + qrs, t_end, p_onset, np.nan])
+    marks = np.array([onset, onset + qrs, t_end, p_onset])
     beat = Beat(leads, onset + rr, marks, SINUS if has_p else UNKNOWN)
     if not has_p and t_end > 0 and rng.random() < 0.4:
         return flutter_waves(beat, rng)
-    return with_delta_wave(beat, rng) if rng.random() < 0.06 else beat
+    if len(t) < 3 and rng.random() < 0.8:
+        beat = with_other_waves(beat, rng)
+    return with_delta_wave(beat, rng) if rng.random() < 0.12 else beat
 
 
 def as_recorded(beat: Beat, rng: Rng) -> Beat:
@@ -304,6 +438,15 @@ def as_recorded(beat: Beat, rng: Rng) -> Beat:
     if rng.random() < 0.25:
         leads = fir.resampler(RATE, RATE, float(rng.choice([35, 45, 50, 64])))(leads)
     return replace(beat, leads=leads)
+
+
+def as_medians(beats: Sequence[Beat]) -> MedianBeats:
+    """Beats with one number of leads, as the delineator takes them."""
+    anchor = BEFORE_MS * RATE // 1000
+    ends = np.searchsorted(TIME, [beat.end for beat in beats]).clip(anchor)
+    held = np.minimum(np.arange(len(TIME)), ends[:, None, None] - 1)
+    leads = np.take_along_axis(np.array([b.leads for b in beats], np.float32), held, axis=2)
+    return MedianBeats(leads, anchor, ends, RATE)
 
 
 def high_passed(beat: Beat, rng: Rng) -> Floats:

@@ -15,11 +15,13 @@ WEIGHTS = Path(__file__).parent.parent / "src" / "holterqt" / "beats" / "weights
 class Model(nn.Module):
     """The same layers as `Network`, which evaluates them in numpy."""
 
-    def __init__(self, inputs: int, width: int, outputs: int, dilations: list[int]) -> None:
+    def __init__(
+        self, inputs: int, width: int, outputs: int, dilations: list[int], dropout: float = 0
+    ) -> None:
         super().__init__()
         torch.manual_seed(0)
         fans = [(3 if d else 1) * (width if i else inputs) for i, d in enumerate(dilations)]
-        self.dilations = dilations
+        self.dilations, self.dropout = dilations, dropout
         self.hidden = nn.ModuleList(nn.Linear(fan, width) for fan in fans)
         self.output = nn.Linear(width, outputs)
 
@@ -30,9 +32,18 @@ class Model(nn.Module):
                 padded, count = nn.functional.pad(state, (0, 0, dilation, dilation)), state.shape[1]
                 seen = torch.cat([padded[:, :count], state, padded[:, 2 * dilation :]], dim=2)
             change = layer(seen).relu()
-            change = change if inside is None else change * inside
+            if inside is not None:
+                # Whole channels are dropped from a row, since its neighbouring positions are alike.
+                kept = torch.ones(len(change), 1, change.shape[2])
+                change = change * (inside * nn.functional.dropout(kept, self.dropout * (index > 0)))
             state = state + change if index else change
         return self.output(state)
+
+    def starting_from(self, network: Network) -> "Model":
+        pairs = zip([*self.hidden, self.output], network.weights, network.biases, strict=True)
+        for layer, weights, biases in pairs:
+            layer.load_state_dict({"weight": torch.tensor(weights.T), "bias": torch.tensor(biases)})
+        return self
 
     def as_network(self) -> Network:
         layers = [*self.hidden, self.output]

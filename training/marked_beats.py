@@ -43,7 +43,7 @@ class Beat:
 
     leads: Floats
     end: float
-    marks: Floats  # QRS onset, QRS end, T end, P onset, and a second T end that is as good
+    marks: Floats  # QRS onset, QRS end, T end, P onset
     rhythm: int
     qrs_marked: bool = True  # else the QRS bounds are our own, and teach nothing
 
@@ -149,7 +149,7 @@ def _beats(
     marks = reference[list(MARKERS)] - anchors_s[nearest, None] + HABITS.get(source, 0)
     marks = marks.set_index(nearest)[np.abs(anchors_s[nearest] - reference["r_s"]).values < 0.15]
     by_group = marks.groupby(found.group[marks.index])
-    typical, sizes = by_group.median().assign(second=np.nan), by_group.size()
+    typical, sizes = by_group.median(), by_group.size()
     if no_p:
         typical["p_onset_s"] = NO_WAVE
     halve = fir.resampler(signal.rate, RATE, SETTINGS.signal.lowpass_hz)

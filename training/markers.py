@@ -1,7 +1,7 @@
 """Train the two networks that read median beats: python training/markers.py DATA
 
 DATA holds ludb, qtdb, rdb, chapman, mitdb, cpsc2021 and stdb. With --fold K, the records of that
-fold of three are left out, and named beside the weights for benchmarks/delineation.py to score.
+fold of three are left out, and named beside the weights for `t_end.py` and the benchmarks.
 """
 
 import argparse
@@ -12,14 +12,15 @@ from pathlib import Path
 import fitting
 import numpy as np
 import torch
-from altered_beats import altered, as_recorded, made_up
+from altered_beats import altered, as_medians, as_recorded, made_up
 from marked_beats import NO_WAVE, RATE, SETTINGS, TIME, Beat, Record, folds_of, read_records
 from torch import Tensor
 
-from holterqt.beats.markers import qrs_bounds, qrs_guide, t_candidates, wave_guide
-from holterqt.beats.markers.median_beat import rough_zero
-from holterqt.beats.network import Network
-from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
+from holterqt.beats.markers import qrs_guide, wave_guide
+from holterqt.beats.markers.qrs_bounds import rough_onset_ms, spatial_velocity, zeroed
+from holterqt.beats.network import Network, read_network
+from holterqt.beats.shapes.medians import BEFORE_MS
+from holterqt.beats.spans import SLOW_STEP_MS, TINY
 from holterqt.signal.baseline import magnitude
 
 # The share of the examples that each source gives; the rest is made up.
@@ -32,51 +33,50 @@ SHARES = {
     "cpsc2021": 0.007,
     "stdb": 0.003,
 }
-EXAMPLES, BATCH = 150_000, 48
-POSITIONS = len(TIME) * 1000 // RATE // wave_guide.STEP_MS
+EXAMPLES, BATCH, QRS_STEPS = 400_000, 48, 30_000
+POSITIONS = len(TIME) * 1000 // RATE // SLOW_STEP_MS
 QRS_DILATIONS, WAVE_DILATIONS = [1, 1, 2, 4, 8, 2, 1], [1, 1, 2, 4, 8, 16, 24, 6, 3, 1]
 # The spread, in positions, that a mark is given: QRS onset and end; T end and P onset.
 QRS_BLUR, WAVE_BLUR = torch.tensor([0.5, 0.6]), torch.tensor([0.9, 0.8])
+# A reader's T end gets more, so that a long training does not learn it by heart.
+READERS_BLUR = {"ludb": 0.25, "qtdb": 0.7, "rdb": 0.25, "chapman": 0.25}
 Examples = dict[str, np.ndarray]
 
 
-def examples(records: list[Record], folds: dict, rng: np.random.Generator) -> Examples:
+def examples(records: list[Record], folds: dict, count: int, rng: np.random.Generator) -> Examples:
     by_source = [[r for r in records if r.source == source] for source in SHARES]
     shares = [*SHARES.values(), 1 - sum(SHARES.values())]
     parts = []
-    for _ in range(EXAMPLES // 2000):
-        by_leads: dict[int, list[tuple[Beat, int]]] = {}
+    for _ in range(count // 2000):
+        by_leads: dict[int, list[tuple[Beat, int, float]]] = {}
         for source in rng.choice(len(shares), 2000, p=shares):
             if source == len(SHARES):
-                beat, fold = made_up(rng), -1
+                beat, fold, blur = made_up(rng), -1, 0.0
             else:
                 record = by_source[source][rng.integers(len(by_source[source]))]
                 beat = altered(record.beats[rng.integers(len(record.beats))], rng)
-                fold = folds[record.source, record.name]
-            by_leads.setdefault(len(beat.leads), []).append((as_recorded(beat, rng), fold))
+                fold, blur = folds[record.source, record.name], READERS_BLUR.get(record.source, 0)
+            by_leads.setdefault(len(beat.leads), []).append((as_recorded(beat, rng), fold, blur))
         for alike in by_leads.values():
-            beats, in_fold = zip(*alike, strict=True)
-            parts.append(encoded(beats, rng) | {"fold": np.array(in_fold)})
+            beats, in_fold, blurs = zip(*alike, strict=True)
+            parts.append(
+                encoded(beats, rng) | {"fold": np.array(in_fold), "blur": np.float32(blurs)}
+            )
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
 def encoded(beats: tuple[Beat, ...], rng: np.random.Generator) -> Examples:
     """The inputs of both networks, and the marks as their positions."""
-    ends = np.searchsorted(TIME, [beat.end for beat in beats]).clip(BEFORE_MS * RATE // 1000)
-    held = np.minimum(np.arange(len(TIME)), ends[:, None, None] - 1)
-    leads = np.take_along_axis(np.array([b.leads for b in beats], np.float32), held, axis=2)
-    medians = MedianBeats(leads, BEFORE_MS * RATE // 1000, ends, RATE)
-    marks_ms = 1000 * np.array([beat.marks for beat in beats])
-    rough_zero(medians, SETTINGS.delineation, SETTINGS.signal)
-    qrs_inputs = qrs_guide.features(medians)
-    qrs_marks = (marks_ms[:, :2] + qrs_guide.REACH_MS) / qrs_guide.STEP_MS
+    medians, marks_ms = as_medians(beats), 1000 * np.array([beat.marks for beat in beats])
+    rough_ms = rough_onset_ms(medians, spatial_velocity(medians), SETTINGS.delineation)
+    qrs_inputs = qrs_guide.features(zeroed(medians, rough_ms, SETTINGS.signal))
+    qrs_marks = (marks_ms[:, :2] - qrs_guide.TIMES_MS[0]) / SLOW_STEP_MS
     qrs_marks[~np.array([beat.qrs_marked for beat in beats])] = np.nan
 
-    bounds_ms = marks_ms[:, :2] + rng.normal(0, (3, 5), (len(beats), 2))
-    onset, qrs_end = (medians.anchor + bounds_ms * RATE / 1000).T
-    qrs_bounds.zero_before(medians, onset, SETTINGS.signal)
-    qrs_mv = qrs_bounds.core_maximum(magnitude(medians.leads), medians)
-    waves = wave_guide.slow_waves(medians, onset, qrs_end, qrs_mv)
+    onset_ms, end_ms = (marks_ms[:, :2] + rng.normal(0, (3, 5), (len(beats), 2))).T
+    medians = zeroed(medians, onset_ms, SETTINGS.signal)
+    qrs_mv = medians.qrs_maximum(magnitude(medians.leads))
+    waves = wave_guide.slow_waves(medians, onset_ms, end_ms, qrs_mv)
     inputs = wave_guide.features(waves).astype(np.float16)
     missing = POSITIONS // wave_guide.FOLD - inputs.shape[1]
     return {
@@ -90,26 +90,37 @@ def encoded(beats: tuple[Beat, ...], rng: np.random.Generator) -> Examples:
 
 
 def believable(marks_ms: np.ndarray, waves: wave_guide.SlowWaves) -> np.ndarray:
-    """T end, P onset and second T end as positions; NaN for those that these leads cannot show."""
-    places = (marks_ms + BEFORE_MS) / wave_guide.STEP_MS
+    """T end and P onset as positions; NaN for those that these leads cannot show."""
+    places = (marks_ms + BEFORE_MS) / SLOW_STEP_MS
     there = marks_ms != NO_WAVE
     places[there & ((places < 1) | (places > waves.end[:, None] - 1))] = np.nan
     rows, t_end = np.arange(len(places)), np.nan_to_num(places[:, 0]).round().astype(int)
-    after_ripple = t_candidates.after_a_wave(waves)[rows, t_end] < 0.3
-    places[after_ripple & there[:, 0], ::2] = np.nan
+    places[(swing_before(waves)[rows, t_end] < 0.23) & there[:, 0], 0] = np.nan
     return places
+
+
+def swing_before(waves: wave_guide.SlowWaves) -> np.ndarray:
+    """How far the vector has just moved, as a share of its greatest such move after the QRS."""
+    leads, st_t = waves.leads, waves.after_qrs
+    swing = np.zeros(st_t.shape, np.float32)
+    for lag in (5, 9, 13):
+        moved = magnitude(leads[..., lag:] - leads[..., :-lag]) * st_t[:, :-lag]
+        np.maximum(swing[:, lag:], moved, out=swing[:, lag:])
+    return swing / ((swing * st_t).max(axis=1, keepdims=True) + TINY)
 
 
 def place_loss(scores: Tensor, marks: Tensor, blur: Tensor) -> Tensor:
     """Cross-entropy over the positions, for the marks that are known."""
-    lags = (torch.arange(scores.shape[1])[:, None] - marks.nan_to_num()[:, None]) / blur
+    lags = (torch.arange(scores.shape[1])[:, None] - marks.nan_to_num()[:, None]) / blur[
+        ..., None, :
+    ]
     wanted = (-0.5 * lags**2).clamp(min=-30).softmax(dim=1)
     return -(wanted * scores.log_softmax(dim=1).clamp(min=-30)).sum(1) * marks.isfinite()
 
 
 def train_qrs(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Generator) -> Network:
     rows = rows[np.isfinite(pool["qrs_marks"][rows, 0])]
-    model = fitting.Model(pool["qrs_inputs"].shape[2], 24, 2, QRS_DILATIONS)
+    model = fitting.Model(pool["qrs_inputs"].shape[2], 32, 2, QRS_DILATIONS)
 
     def next_loss() -> Tensor:
         batch = rows[rng.integers(len(rows), size=BATCH)]
@@ -119,16 +130,22 @@ def train_qrs(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Gener
     return fitting.fit(model, next_loss, steps)
 
 
-def train_waves(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Generator) -> Network:
+def train_waves(
+    pool: Examples,
+    rows: np.ndarray,
+    steps: int,
+    rng: np.random.Generator,
+    start: Network | None = None,
+) -> Network:
     # Beats of about one length make a batch, so that little of it is padding.
     rows = rows[np.argsort(pool["lengths"][rows], kind="stable")]
     outputs = len(wave_guide.OUTPUTS)
     model = fitting.Model(
-        pool["wave_inputs"].shape[2], 48, wave_guide.FOLD * outputs, WAVE_DILATIONS
+        pool["wave_inputs"].shape[2], 48, wave_guide.FOLD * outputs, WAVE_DILATIONS, dropout=0.04
     )
 
     def next_loss() -> Tensor:
-        near = rng.integers(len(rows)) + rng.integers(-len(rows) // 5, len(rows) // 5, BATCH)
+        near = rng.integers(len(rows)) + rng.integers(-len(rows) // 10, len(rows) // 10, BATCH)
         batch = rows[len(rows) - 1 - np.abs(len(rows) - 1 - np.abs(near))]
         lengths = torch.from_numpy(pool["lengths"][batch])
         inside = (torch.arange(lengths.max()) < lengths[:, None])[..., None].float()
@@ -136,14 +153,14 @@ def train_waves(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Gen
         scores = model(inputs * inside, inside).reshape(BATCH, -1, outputs)
         inside = inside.repeat_interleave(wave_guide.FOLD, dim=1)
         marks, rhythm = (torch.from_numpy(pool[name][batch]) for name in ("wave_marks", "rhythm"))
-        # Of two T ends that are as good, each is the answer half of the time.
-        second = marks[:, 2].isfinite() & (torch.rand(BATCH) < 0.5)
-        marks[second, 0] = marks[second, 2]
-        places = place_loss(scores[..., :2] - 1e4 * (1 - inside), marks[:, :2], WAVE_BLUR)
+        blur = WAVE_BLUR + torch.from_numpy(np.outer(pool["blur"][batch], [1, 0])).float()
+        places = place_loss(scores[..., :2] - 1e4 * (1 - inside), marks, blur)
         atria = (scores[..., 2:] * inside).sum(dim=1) / inside.sum(dim=1)
         named = torch.nn.functional.cross_entropy(atria, rhythm, ignore_index=-1)
         return places[:, 0].mean() + 0.4 * places[:, 1].mean() + 0.7 * named
 
+    if start:
+        return fitting.fit(model.starting_from(start), next_loss, steps, rate=8e-4, decay=0.1)
     return fitting.fit(model, next_loss, steps, rate=3e-3, decay=0.1)
 
 
@@ -151,21 +168,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--fold", type=int)
-    parser.add_argument("--steps", type=int, default=16_000)
+    parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--out", type=Path, default=fitting.WEIGHTS)
     parser.add_argument("--examples", type=Path, help="a file that keeps them for the next run")
+    parser.add_argument("--start", type=Path, help="a folder whose guide is trained further")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     if arguments.examples and arguments.examples.exists():
         folds, pool = pickle.loads(arguments.examples.read_bytes())
     else:
         records = read_records(arguments.data)
         folds = folds_of(records)
-        pool = examples(records, folds, rng)
+        pool = examples(records, folds, EXAMPLES, rng)
         if arguments.examples:
             arguments.examples.write_bytes(pickle.dumps((folds, pool)))
     rows = np.flatnonzero(pool["fold"] != arguments.fold)
-    fitting.save(train_qrs(pool, rows, arguments.steps // 2, rng), arguments.out, "qrs")
-    fitting.save(train_waves(pool, rows, arguments.steps, rng), arguments.out, "waves")
+    start = arguments.start and read_network(arguments.start / "waves.npz")
+    fitting.save(train_qrs(pool, rows, QRS_STEPS, rng), arguments.out, "qrs")
+    fitting.save(train_waves(pool, rows, arguments.steps, rng, start), arguments.out, "waves")
     if arguments.fold is not None:
         held = ["/".join(key) for key, fold in folds.items() if fold == arguments.fold]
         (arguments.out / "held_out.json").write_text(json.dumps(held))

@@ -15,6 +15,7 @@ from holterqt.findings import Finding, findings_in
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as folders
 from holterqt.io.tables.edits import EDITS_FILE, Edit, EditsFile, read_edits_file, write_edits
+from holterqt.reopening import reopen
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.sources import Input, Source
@@ -23,6 +24,8 @@ from holterqt.summary import with_findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from holterqt.explain.explanation import Explanation
 
 FilePath = str | PathLike[str]
 
@@ -125,6 +128,19 @@ class Analysis(Result):
 
         return plotting.plot_beat(self, self.recording, ax, row, time_s)
 
+    def explain(self, time_s: float, settings: Settings | None = None) -> "Explanation":
+        """Say why the markers of the beat nearest to `time_s` are where they are.
+
+        Print the explanation for its table, or `save` its picture as a PNG file. Its `candidates`
+        are the possible T ends, each with its `qt_ms`, `chance` and `terms`, and one is `chosen`.
+        With other `settings` the beat is measured again, which needs the recording.
+        """
+        from holterqt.explain.explanation import Explanation
+        from holterqt.explain.facts import case_at
+
+        found = (self.beats, self.medians, self.settings, self.recording)
+        return Explanation(case_at(time_s, *found, tried=settings))
+
     def _repr_html_(self) -> str:
         from holterqt.report.notebook import render_for_notebook
 
@@ -132,7 +148,9 @@ class Analysis(Result):
 
     def _noting_unapplied_edits(self, folder: Path) -> Result:
         with suppress(InputError):
-            if not (folder / EDITS_FILE).exists() or _edits_in(folder) == self.edits:
+            if pipeline.follows(
+                self, _edits_in(folder) if (folder / EDITS_FILE).exists() else self.edits
+            ):
                 return self
         note = f"This result does not follow {folder / EDITS_FILE}. Analyse the folder to apply it."
         findings = [*findings_in(self.summary), Finding("edits_not_applied", note)]
@@ -189,7 +207,7 @@ def load(folder: FilePath) -> Analysis:
     result = folders.read_result(folder)
     recording = None
     with suppress(InputError):
-        recording = sources.reopen(result.summary["recording"], result.settings, near=Path(folder))
+        recording = reopen(result.summary["recording"], result.settings, near=Path(folder))
     edits: tuple[Edit, ...] = ()
     with suppress(InputError):
         edits = _edits_in(folder)

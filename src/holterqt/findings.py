@@ -11,6 +11,7 @@ HeadlineCode = Literal[
     "not_measurable",
     "long_episode",
     "unmeasured_stretch",
+    "versions_differ",
     "out_of_range",
     "t_into_next",
     "t_end_ambiguous",
@@ -47,6 +48,7 @@ HeadlineCode = Literal[
 InputCode = Literal[
     "settings_not_applied",
     "edits_not_applied",
+    "measured_again",
     "period_unmeasured",
     "periods_not_fitted",
     "table_suspect",
@@ -94,6 +96,8 @@ class Finding:
     message: str
     start_s: float | None = None
     end_s: float | None = None
+    # True if what it reports rests on a T end that is in doubt.
+    possible: bool | None = None
 
     @property
     def scope(self) -> Scope:
@@ -137,4 +141,5 @@ def findings_in(section: Mapping[str, Any]) -> tuple[Finding, ...]:
         is_doubt = entry.get("scope") == "headline" or entry["message"] in doubts
         return "earlier_doubt" if is_doubt else "earlier_warning"
 
-    return tuple(Finding(code(e), e["message"], e.get("start_s"), e.get("end_s")) for e in listed)
+    optional = ("start_s", "end_s", "possible")
+    return tuple(Finding(code(e), e["message"], *map(e.get, optional)) for e in listed)

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from holterqt import summary
 from holterqt.allocator import release_freed_memory
+from holterqt.beats.column_arrays import equals, numbers
 from holterqt.beats.columns import Columns
 from holterqt.beats.judging.edits import apply_edits
+from holterqt.errors import InputError
 from holterqt.findings import findings_in
 from holterqt.io.results.folder import strict
 from holterqt.io.results.packing import pack_words
-from holterqt.io.tables.edits import Edit
+from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits
 from holterqt.result import Result
 from holterqt.sources import Source
 from holterqt.stage import Origin, Progress, StageResult, no_progress, skipped
@@ -43,14 +47,19 @@ def run(
         pack_words(source.beats)
     release_freed_memory(len(source.beats))
     found = _describe(source)
-    found.add(StageResult({"edits": edited.counts}, findings=edited.findings))
+    found.add(
+        StageResult(
+            {"edits": edited.counts | {"digest": digest_of(edits)}}, findings=edited.findings
+        )
+    )
     if beats_only:
         why = "Only the beats were measured; run holterqt analyze."
         found.summary |= {name: skipped(why) for name in _ANALYSED}
         found.add(_by_lead(source, None))
     else:
         found.add(*_analyses(source, progress or no_progress))
-    head = {"format_version": FORMAT_VERSION, "software_version": __version__}
+    head: dict[str, Any] = {"format_version": FORMAT_VERSION, "software_version": __version__}
+    head["measured_by"] = source.measured_by._asdict()
     return Result(
         beats=source.beats,
         qtc=_qtc_table(source.beats, found.columns),
@@ -59,6 +68,32 @@ def run(
         curves=found.curves,
         medians=source.medians,
     )
+
+
+def follows(result: Result, edits: Sequence[Edit]) -> bool:
+    """Whether these are the edits that the result was made under."""
+    made_under = result.summary.get("edits", {})
+    if "digest" in made_under:
+        return bool(made_under["digest"] == digest_of(edits))
+    # Version 0.1.0 only counted them. But the same edits change the same beats in the same way.
+    if made_under.get("total", 0) != len(edits):
+        return False
+    again = apply_edits(result.beats, edits, result.settings, result.medians).beats
+    if not edits or len(again) != len(result.beats):
+        return not edits
+    # An anchor's beats are measured anew on the recording, which is not at hand.
+    anchored = equals(again, "t_end_rule", "anchored")
+    moved = np.abs(numbers(again, "qt_ms") - numbers(result.beats, "qt_ms")) > 0.5
+    same = (again[name].equals(result.beats[name]) for name in ("edited", "label"))
+    return all(same) and not (moved & ~anchored).any()
+
+
+def follows_its_edits(result: Result, folder: Path) -> bool:
+    """The same for the edits that its folder holds now."""
+    try:
+        return follows(result, read_edits(folder / EDITS_FILE))
+    except InputError:
+        return False
 
 
 def _qtc_table(beats: pd.DataFrame, columns: Columns) -> pd.DataFrame:

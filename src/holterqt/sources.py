@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,17 @@ from holterqt.io.recording import Recording
 from holterqt.io.results import folder
 from holterqt.io.results.checksum import checksum
 from holterqt.io.tables.clock import from_iso
+from holterqt.provenance import MeasuredBy, measured_by, this_version
+from holterqt.reopening import (
+    TABLE_FORMAT,
+    UnavailableError,
+    check_unchanged,
+    locate,
+    read_input,
+    reopen,
+    reopen_at,
+    stamp,
+)
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.loading import presets
 from holterqt.stage import Progress
@@ -28,7 +39,6 @@ if TYPE_CHECKING:
     from holterqt.beats.markers.single_leads import SingleLeads
 
 Input: TypeAlias = Recording | pd.DataFrame | str | PathLike[str]
-TABLE_FORMAT = "intervals"
 # The beat stage's sections that act on the table alone, and those that need the samples.
 _SEQUENCE_SECTIONS = ("rhythm", "validity")
 _SIGNAL_SECTIONS = tuple(name for name in BEAT_SECTIONS if name not in _SEQUENCE_SECTIONS)
@@ -44,6 +54,7 @@ class Source:
     about: dict[str, Any]
     # As asked for, except where an earlier beat table could not be measured again.
     settings: Settings
+    measured_by: MeasuredBy = field(default_factory=this_version)
     recording: Recording | None = None
     # Findings that hold for this run only.
     notes: tuple[Finding, ...] = ()
@@ -100,18 +111,12 @@ def open_source(
 
     if identify(Path(source)) == "intervals":
         return _tabled(Path(source), settings)
-    return _measured(_read(Path(source), settings), settings, progress)
+    return _measured(read_input(Path(source), settings), settings, progress)
 
 
 def repairs(warnings: Iterable[str]) -> list[Finding]:
     """What a reader of files says that it repaired or guessed."""
     return [Finding("input_repaired", text) for text in warnings]
-
-
-def _read(path: Path, settings: Settings) -> Recording:
-    from holterqt.io.reading import read_with
-
-    return read_with(path, settings.input)
 
 
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
@@ -182,14 +187,8 @@ def _identity(path: Path | None, files: tuple[Path, ...]) -> dict[str, Any]:
         "name": path.stem if path else "unnamed",
         "path": os.path.abspath(path) if path else None,
         "checksum": checksum(files) if files else None,
-        "stamp": _stamp(files),
+        "stamp": stamp(files),
     }
-
-
-def _stamp(files: tuple[Path, ...]) -> str:
-    """Changes whenever a file is written, and costs no reading."""
-    states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, files)]
-    return hashlib.sha256(repr(states).encode()).hexdigest()[:16]
 
 
 def _fingerprint(settings: Settings, *, only_stated: bool = False) -> str:
@@ -208,7 +207,7 @@ def _digest(settings: Settings, sections: tuple[str, ...], only_stated: bool = F
 def _earlier(
     path: Path, settings: Settings, progress: Progress | None, moved_to: Path | None
 ) -> Source:
-    """The folder's beats, or new ones from its input if a setting of the beat stage differs."""
+    """The folder's beats, or new ones from its input if they would come out otherwise now."""
     result = folder.read_result(path)
     about = result.summary["recording"] | ({"path": str(moved_to)} if moved_to else {})
     if _fingerprint(result.settings, only_stated=True) == about["measured_with"]:
@@ -220,12 +219,14 @@ def _earlier(
         beats=result.beats,
         about=about,
         settings=settings,
+        measured_by=measured_by(result.summary),
         periods=periods,
         medians=result.medians,
     )
     is_table = about["format"] == TABLE_FORMAT
 
-    if _fingerprint(settings) == about["measured_with"]:
+    is_outdated = kept.measured_by != this_version()
+    if _fingerprint(settings) == about["measured_with"] and not is_outdated:
         if is_table:
             return kept
         try:
@@ -235,39 +236,58 @@ def _earlier(
         return replace(kept, recording=recording, about=about | whereabouts(recording))
 
     try:
-        file = _locate(about, near=path)
+        file = locate(about, near=path)
         original: Input = file
         if is_table:
-            _check_unchanged(about, (file,))
+            check_unchanged(about, (file,))
         elif settings.input == result.settings.input:
             original = reopen_at(file, about, settings)
         else:
-            _check_unchanged(about, _read(file, settings).files)
-    except _UnavailableError as why:
+            check_unchanged(about, read_input(file, settings).files)
+    except UnavailableError as why:
         return _not_measured_again(kept, result.settings, str(why))
-    return replace(open_source(original, settings, progress), periods=periods)
+    anew = replace(open_source(original, settings, progress), periods=periods)
+    return replace(anew, notes=(_measured_again(result.summary),)) if is_outdated else anew
+
+
+def _measured_again(earlier: dict[str, Any]) -> Finding:
+    qtc_ms = earlier.get("headline", {}).get("qtc_ms")
+    was = f", which gave a QTc of {qtc_ms:.0f} ms" if qtc_ms else ""
+    message = (
+        f"The beats were measured again. The earlier ones were by {measured_by(earlier)}{was}."
+    )
+    return Finding("measured_again", message)
 
 
 def whereabouts(recording: Recording) -> dict[str, Any]:
-    return {"path": os.path.abspath(recording.path or ""), "stamp": _stamp(recording.files)}
+    return {"path": os.path.abspath(recording.path or ""), "stamp": stamp(recording.files)}
 
 
 def _not_measured_again(kept: Source, earlier: Settings, why: str) -> Source:
     """Do what the beat table allows without its input, and refuse the rest."""
     is_table = kept.about["format"] == TABLE_FORMAT
     settings, notes = kept.settings, []
+    if kept.measured_by != this_version():
+        message = (
+            f"The versions differ: these beats were measured by {kept.measured_by}, and this is "
+            f"{this_version()}, which may read them otherwise. {why} So they were kept."
+        )
+        notes.append(Finding("versions_differ", message))
     measured, judged = kept.about["measured_with"].partition("-")[::2]
     if not is_table and _digest(settings, _SIGNAL_SECTIONS) != measured:
         notes.append(_not_applied(settings, earlier, measured, why))
         settings = settings.replace(earlier.model_dump(include=set(_SIGNAL_SECTIONS)))
     beats, about = kept.beats, kept.about | {"measured_with": _fingerprint(settings)}
     if _digest(settings, _SEQUENCE_SECTIONS) != judged:
-        from holterqt.beats.judging.rejudge import rejudge_intervals, rejudge_measured
+        from holterqt.beats.from_intervals import judge_again
+        from holterqt.beats.judging.edits import revert_edits
+        from holterqt.beats.judging.sequence import finish_table
 
+        beats, annotated = revert_edits(beats), settings.detection.annotations is not None
         if is_table:
-            beats = rejudge_intervals(beats, about.get("given_columns", ()), settings)
+            beats = judge_again(beats, about.get("given_columns", ()), settings)
         else:
-            beats = rejudge_measured(beats, settings)
+            beats = finish_table(beats, settings, labels_given=annotated)
         message = f"{why} Rhythm and validity were judged again from the beat table alone."
         notes.append(Finding("input_unavailable", message))
     if not is_table:
@@ -293,51 +313,3 @@ def _not_applied(settings: Settings, earlier: Settings, measured: str, why: str)
         f"{why} So the beats could not be measured again, and this was NOT applied: {what}. "
         "Run holterqt analyze on the original input.",
     )
-
-
-class _UnavailableError(InputError):
-    """The input of an earlier result is gone, or is no longer the same."""
-
-
-def reopen(about: dict[str, Any], settings: Settings, *, near: Path) -> Recording:
-    """The recording behind the result folder `near`, or `InputError` if it is gone or changed."""
-    if about["format"] == TABLE_FORMAT:
-        raise _UnavailableError("This result was made from an interval table, without an ECG.")
-    return reopen_at(_locate(about, near=near), about, settings)
-
-
-def reopen_at(path: Path, about: dict[str, Any], settings: Settings) -> Recording:
-    """The recording at `path`, if it is the one that a summary's `about` describes."""
-    try:
-        recording = _read_as_before(path, about, settings)
-    except InputError as why:
-        raise _UnavailableError(f"The recording can no longer be read. {why}") from None
-    _check_unchanged(about, recording.files)
-    return recording
-
-
-def _read_as_before(path: Path, about: dict[str, Any], settings: Settings) -> Recording:
-    """A caller may have given the rate or the leads to `read`, and not as settings."""
-    try:
-        recording = _read(path, settings)
-        if list(recording.leads) == about["leads"] and recording.fs_hz == about["fs_hz"]:
-            return recording
-    except InputError:
-        pass
-    return _read(path, settings.replace({"input": {k: about[k] for k in ("fs_hz", "leads")}}))
-
-
-def _locate(about: dict[str, Any], *, near: Path) -> Path:
-    """The input where it was, or in or beside the result folder if the two moved together."""
-    if not about["path"]:
-        raise _UnavailableError("This result was made from data in memory, not from a file.")
-    was = Path(about["path"])
-    for path in (was, near / was.name, near.absolute().parent / was.name):
-        if os.path.isfile(path):
-            return path
-    raise _UnavailableError(f"The input {was} is no longer there.")
-
-
-def _check_unchanged(about: dict[str, Any], files: tuple[Path, ...]) -> None:
-    if _stamp(files) != about["stamp"] and checksum(files) != about["checksum"]:
-        raise _UnavailableError(f"{files[0]} is not as it was when this result was made.")

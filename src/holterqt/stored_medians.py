@@ -11,6 +11,14 @@ TIMES_MS = np.arange(-320, 1040, STEP_MS)
 
 
 @dataclass(frozen=True, eq=False)
+class Reasons:
+    """The candidates for each median beat's markers, as records that docs/outputs.md describes."""
+
+    onsets: NDArray[np.void]
+    t_ends: NDArray[np.void]
+
+
+@dataclass(frozen=True, eq=False)
 class StoredMedians:
     """One median beat for each common shape of each epoch, zero on its PQ segment.
 
@@ -21,6 +29,8 @@ class StoredMedians:
     leads: tuple[str, ...]
     # (median beats, leads, TIMES_MS); NaN from where the next QRS begins.
     samples_mv: NDArray[np.float16]
+    # None in a result of version 0.1.0.
+    reasons: Reasons | None = None
 
     def typical_of(self, beats: pd.DataFrame) -> NDArray[np.float32] | None:
         """The (leads, TIMES_MS) of the median beat that is most typical of these beats.

@@ -108,6 +108,57 @@ def test_a_tall_t_wave_right_after_the_qrs_is_never_taken_into_it():
     assert beats["qrs_ms"].max() < 120
 
 
+@pytest.mark.parametrize("leads", [1, 3])
+@pytest.mark.parametrize(
+    ("beat", "layout", "qt_ms"),
+    [
+        *(
+            pytest.param(qrs() + t_wave(qt), {"rr": 750, "pr": pr, "p_mv": 0.15}, qt, id=f"PR {pr}")
+            for pr, qt in ((400, 380), (380, 380), (350, 400), (380, 410))
+        ),
+        *(
+            pytest.param(
+                qrs() + t_wave(400) + np.outer(hump(at, at + 45, at + 90, 0.15), P_AXIS),
+                {"rr": 1350},
+                400,
+                id=f"blocked P at {at}",
+            )
+            for at in (370, 400, 430)
+        ),
+        *(
+            pytest.param(
+                qrs(110)
+                + np.outer(hump(85, 85 + 0.4 * width, 85 + width, mv), R_AXIS)
+                + t_wave(qt, 0.15, 220, 140),
+                {"rr": 1300, "pr": 220},
+                qt,
+                id=f"J wave of {mv} mV",
+            )
+            for mv, width, qt in ((0.6, 160, 640), (0.4, 120, 560), (0.8, 200, 700))
+        ),
+    ],
+)
+def test_a_p_wave_or_a_j_wave_is_not_taken_for_the_t_wave(beat, layout, qt_ms, leads):
+    assert valid(drawn(beat, **layout)[:, :leads])["qt_ms"].median() == pytest.approx(qt_ms, abs=18)
+
+
+@pytest.mark.parametrize(("height", "later_ms"), [(0.9, 250), (0.7, 260), (1.1, 280)])
+def test_a_tall_u_wave_is_left_out_and_its_end_is_offered(height, later_ms):
+    beats = valid(drawn(qrs() + t_wave(440) + height * t_wave(440 + later_ms, rise=170), 1200))
+    other_ms = 1000 * (beats["t_end_alt_s"] - beats["q_onset_s"])
+    assert [beats["qt_ms"].median(), other_ms.median()] == pytest.approx(
+        [440, 440 + later_ms], abs=12
+    )
+
+
+def test_a_t_end_in_doubt_has_a_wider_reading_error():
+    plain, doubted = (
+        valid(drawn(qrs() + t_wave(440) + height * t_wave(690, rise=170), 1200))["reading_error_ms"]
+        for height in (0, 0.9)
+    )
+    assert doubted.median() > 1.5 * plain.median()
+
+
 def test_a_notch_that_develops_is_followed():
     def qt_ms(at_s):
         return 420 + 140 * np.clip((at_s - 30) / 120, 0, 1)
@@ -158,6 +209,16 @@ def test_a_lower_u_wave_that_stands_apart_is_no_other_t_end():
     beats = valid(drawn(qrs() + t_wave(400) + np.outer(hump(430, 520, 620, 0.15), T_AXIS), 1000))
     assert beats["qt_ms"].median() == pytest.approx(400, abs=12)
     assert beats["t_end_alt_s"].isna().all()
+
+
+def test_a_slow_tail_lengthens_the_qt():
+    tailed = hump(160, 320, 410, 0.55) + np.interp(MS, [160, 360, 540], [0, 0.45, 0])
+    plain_ms, tailed_ms = (
+        valid(drawn(qrs() + 0.35 * np.outer(wave, T_AXIS), 1100))["qt_ms"].median()
+        for wave in (hump(160, 320, 410), tailed)
+    )
+    # The bare descent is over at 410 ms, and the tail at 540 ms.
+    assert plain_ms + 30 < tailed_ms < 550
 
 
 def test_a_lead_that_ends_apart_gives_the_other_t_end():
@@ -219,15 +280,14 @@ def test_conducted_beats_of_two_shapes_are_two_families():
 
 
 def test_an_onset_that_strays_in_two_half_minutes_is_outvoted(monkeypatch):
-    from holterqt.beats.markers import qrs_guide
-
-    expected_bounds = qrs_guide.expected_bounds
+    from holterqt.beats.markers import qrs_bounds, qrs_guide
 
     def straying(medians):
-        onset, end = expected_bounds(medians)
-        return onset - medians.count(40) * np.isin(np.arange(len(onset)), [2, 3]), end
+        onset, end = qrs_guide.qrs_chances(medians)
+        onset[2:4] = 0.1 * onset[2:4] + 0.9 * np.roll(onset[2:4], -5, axis=1)
+        return onset, end
 
-    monkeypatch.setattr(qrs_guide, "expected_bounds", straying)
+    monkeypatch.setattr(qrs_bounds, "qrs_chances", straying)
     beats = valid(drawn(qrs() + t_wave(400), 1000, pr=200, seconds=240))
     halves = beats.groupby(beats["r_s"] // 30)
     assert halves["qt_ms"].median().tolist() == pytest.approx([400] * 8, abs=7)

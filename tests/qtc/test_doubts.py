@@ -235,3 +235,33 @@ def test_the_individual_qtc_tells_the_formulas_night_from_the_hearts(analysed):
     assert (day["individual_qtc_ms"], night["individual_qtc_ms"]) == pytest.approx(
         (450, 450), abs=1
     )
+
+
+@pytest.mark.parametrize(
+    ("other_qt_ms", "is_possible"), [(np.nan, False), (620, False), (420, True)]
+)
+def test_a_long_qtc_is_only_possible_if_its_other_t_end_is_not_long(
+    analysed, other_qt_ms, is_possible
+):
+    long = during(600, 1200)
+    table = at_60(np.where(long, 560.0, 400))
+    ends_s = {
+        "t_end_s": table["qt_ms"] / 1000,
+        "t_end_alt_s": np.where(long, other_qt_ms / 1000, np.nan),
+    }
+    result = analysed(table, **ends_s)
+    (finding,) = (each for each in shown(result) if each.code == "long_episode")
+    assert bool(finding.possible) == is_possible
+    assert ("may have stood" in finding.message) == is_possible
+    assert ("the other gives 420 ms" in finding.message) == is_possible
+
+
+@pytest.mark.parametrize(
+    ("own_ms", "setting_ms", "expected_ms"), [(14.0, 25, 14), (np.nan, 25, 25), (14.0, 40, 40)]
+)
+def test_the_reading_error_is_the_beats_own_and_grows_with_the_correction(
+    analysed, own_ms, setting_ms, expected_ms
+):
+    table = following(np.full(900, 729.0), 400)
+    result = analysed(table, {"qtc.reading_error_ms": setting_ms}, reading_error_ms=own_ms)
+    assert result.summary["headline"]["reading_error_ms"] == pytest.approx(expected_ms / 0.9)

@@ -122,6 +122,18 @@ def test_the_page_needs_nothing_from_outside_and_shows_names_as_text(tab, server
     assert all(url.startswith((server.address, "data:", "blob:")) for url in tab.requests)
 
 
+def test_why_shows_the_explanation_and_no_key_edits_behind_it(tab, server, beats):
+    tab.visit(beats.iloc[30])
+    tab.press("w")
+    picture = tab.page.locator("#explanation img")
+    expect(picture).to_be_visible()
+    assert f"QT {beats['qt_ms'][30]:.0f} ms" in picture.get_attribute("alt")
+    assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 800
+    tab.press("x", "Escape")
+    expect(picture).to_be_hidden()
+    assert edits_in(server) == []
+
+
 def test_keys_lead_through_the_doubtful_beats(tab, beats):
     odd = beats.loc[beats["qt_ms"].idxmax()]
     tab.page.select_option("#queue", "doubtful")

@@ -12,7 +12,7 @@ from holterqt.af.history import population_qtc
 from holterqt.af.lines import describe_models, fit_line, without_outliers
 from holterqt.af.series import RrSeries
 from holterqt.af.ventiles import BinSums, Ranking, Scatter, rank_models
-from holterqt.beats.markers.averaged_complex import mark_complexes
+from holterqt.beats.markers.median_beat import mark_complexes
 from holterqt.findings import Finding, messages
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
@@ -89,12 +89,12 @@ def _markers_ms(averages_mv: Floats, time_s: Floats, settings: Settings) -> tupl
     """QRS onset and T end of every average, from R; both are NaN where there is no QT."""
     rows_mv = averages_mv.reshape(-1, 1, len(time_s))
     known = np.isfinite(rows_mv[:, 0, time_s > 0]).any(axis=1)
-    markers_s = np.full((len(rows_mv), 2), np.nan)
+    markers_ms = np.full((len(rows_mv), 2), np.nan)
     if known.any():
-        marked = mark_complexes(rows_mv[known], time_s, settings)
-        markers_s[known] = np.column_stack([marked.q_onset_s, marked.t_end_s])
-    markers_s[np.isnan(markers_s).any(axis=1)] = np.nan
-    q_onset_ms, t_end_ms = 1000 * markers_s.T.reshape(2, *averages_mv.shape[:2])
+        marked = mark_complexes(rows_mv[known], 1000 * time_s, settings)
+        markers_ms[known] = np.column_stack([marked.q_onset_ms, marked.t_end_ms])
+    markers_ms[np.isnan(markers_ms).any(axis=1)] = np.nan
+    q_onset_ms, t_end_ms = markers_ms.T.reshape(2, *averages_mv.shape[:2])
     return q_onset_ms, t_end_ms
 
 

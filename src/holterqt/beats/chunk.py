@@ -1,37 +1,25 @@
 """Everything that is measured on the signal, for one chunk of a recording."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from holterqt.beats.columns import Columns
 from holterqt.beats.detection import envelope as qrs_envelope
 from holterqt.beats.detection import pacing
-from holterqt.beats.detection.peaks import detect
+from holterqt.beats.detection.peaks import EDGE, detect
 from holterqt.beats.judging import limits, quality
-from holterqt.beats.judging.p_waves import p_waves
-from holterqt.beats.markers import onset_votes, t_sketch
+from holterqt.beats.judging.atria import p_waves
 from holterqt.beats.markers.each_beat import delineate
+from holterqt.beats.markers.like_epochs import sketches_of
 from holterqt.beats.markers.median_beat import mark
+from holterqt.beats.measured import Beats, Chunk, Groups
 from holterqt.beats.shapes.complexes import Complexes, group_medians, level_and_group
-from holterqt.beats.shapes.storing import to_store
+from holterqt.beats.shapes.families import Shapes
+from holterqt.beats.shapes.medians import to_store
+from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.settings import Settings
 from holterqt.signal import faults
-from holterqt.signal.condition import CELLS_PER_S, Conditioned, Conditioner, t_lowpass
+from holterqt.signal.condition import Conditioned, Conditioner, t_lowpass
 from holterqt.stage import Floats
 from holterqt.stored_medians import TIMES_MS
-
-_CORE_MS = 64
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Columns per beat and per group of beats; `beats["group"]` joins them. Empty if no beats."""
-
-    beats: Columns
-    groups: Columns
-    lost_s: Floats
-    stored: Floats  # the median beats to keep; `beats["median_beat"]` counts within the chunk
 
 
 def epoch_count(conditioner: Conditioner, settings: Settings) -> int:
@@ -42,7 +30,10 @@ def epoch_count(conditioner: Conditioner, settings: Settings) -> int:
 def find_complexes(
     conditioner: Conditioner, epochs: range, settings: Settings, given_s: Floats | None = None
 ) -> tuple[Conditioned, Complexes | None]:
-    """The isoelectric-corrected signal and its beats, in the epochs and one more either side."""
+    """The isoelectric-corrected signal, and the beats in the epochs if there are any.
+
+    One more epoch is read on either side, so that each beat has its neighbours.
+    """
     epoch_s, last = settings.shape.epoch_s, epoch_count(conditioner, settings) - 1
     stop_s = conditioner.length_s if epochs.stop >= last else (epochs.stop + 1) * epoch_s
     margin_s = qrs_envelope.MARGIN_S
@@ -52,69 +43,59 @@ def find_complexes(
         cells = detect(envelope, conditioner.survey.qrs_mv, settings.detection)
     else:
         cells = np.rint(signal.index(given_s) / signal.cell).astype(np.int64)
-        cells = cells[
-            (cells > 2 * CELLS_PER_S) & (cells < signal.faults.shape[1] - 2 * CELLS_PER_S)
-        ]
+        cells = cells[(cells > EDGE) & (cells < signal.faults.shape[1] - EDGE)]
     cells = cells[signal.faults[0, cells] & faults.OUTSIDE == 0]
     epoch = np.minimum((cells * signal.cell + signal.first) // (epoch_s * signal.rate), last)
     wanted = (epoch >= epochs.start - 1) & (epoch <= epochs.stop)
-    if not wanted.any():
+    if not np.isin(epoch, epochs).any():
         return signal, None
-    return signal, level_and_group(
-        signal,
-        envelope,
-        cells[wanted],
-        epoch[wanted],
-        settings.shape,
-        settings.delineation,
-        settings.signal,
-    )
+    around = level_and_group(signal, envelope, cells[wanted], epoch[wanted], settings)
+    return signal, around.within(epochs)
 
 
 def measure_chunk(
-    conditioner: Conditioner, epochs: range, settings: Settings, given_s: Floats | None
+    conditioner: Conditioner, epochs: range, settings: Settings, given_s: Floats | None, fewest: int
 ) -> Chunk:
-    signal, around = find_complexes(conditioner, epochs, settings, given_s)
+    """A median beat is stored if it has at least the `fewest` beats, or the most in its epoch."""
+    signal, found = find_complexes(conditioner, epochs, settings, given_s)
     is_last = epochs.stop == epoch_count(conditioner, settings)
     start_s, stop_s = (epoch * settings.shape.epoch_s for epoch in (epochs.start, epochs.stop))
     lost_s = quality.lost_time(signal, start_s, conditioner.length_s if is_last else stop_s)
-    if around is None or not (inside := np.isin(around.epoch, epochs)).any():
-        return Chunk({}, {}, lost_s, np.empty((0, len(signal.leads), len(TIMES_MS)), np.float16))
+    if found is None:
+        return Chunk(None, lost_s, np.empty((0, len(signal.leads), len(TIMES_MS)), np.float16))
 
-    beats = around.of_groups(inside)
-    medians = beats.medians(signal, settings.signal)
-    markers = mark(medians, settings.delineation, settings.signal, settings.quality)
+    markers = mark(found.medians(signal, settings.signal), settings)
     smooth = t_lowpass(settings.signal)(signal.leads)
-    columns = delineate(
-        signal, smooth, beats, medians, markers, settings.delineation, settings.template
+    own, each_r_ms = delineate(signal, smooth, found, markers, settings)
+    beyond = limits.outlasts_window(markers) | conditioner.survey.too_fast
+    onset_s, r_ms = own.seconds(own.q_onset_ms), group_medians(each_r_ms, found.group)
+    p_wave, p_mv = p_waves(signal, smooth, np.rint(signal.index(onset_s)).astype(int), found)
+    firsts = found[found.firsts]
+    size = np.bincount(found.group)
+    stored_mv, median_beat = to_store(markers.medians, r_ms, size, firsts.epoch, fewest)
+    beats = Beats(
+        group=found.group.astype(np.int32),
+        detected_s=signal.seconds(found.detected),
+        distance=found.distance,
+        background=found.background,
+        p_wave=p_wave,
+        markers=own,
+        quality=quality.judge(signal, found, markers, own, beyond, settings),
     )
-    beyond = limits.outlasts_window(medians, markers) | conditioner.survey.too_fast
-    columns |= quality.judge(signal, beats, markers, beyond, columns, settings.quality)
-    onsets = np.rint(signal.index(columns["q_onset_s"])).astype(int)
-    columns["p_wave"], p_mv = p_waves(signal, smooth, onsets, beats)
-    previous_s = np.append(np.nan, signal.seconds(around.anchor[:-1]))[inside[around.group]]
-    columns |= {
-        "after_gap": quality.after_gap(signal, previous_s, columns["r_s"]),
-        "detected_s": signal.seconds(beats.detected),
-        "group": beats.group,
-        "distance": beats.distance,
-        "background": beats.background,
-    }
-    groups = t_sketch.sketch(medians, markers) | {
-        "lead_mv": np.ptp(medians.around_qrs(_CORE_MS), axis=2),
-        "flutter": markers.guide.flutter,
-        "sinus": markers.guide.sinus,
-        "epoch": beats.epoch,
-        "start_s": beats.epoch * settings.shape.epoch_s,
-        "outline": beats.shapes,
-        "weights": beats.group_means(beats.weights),
-        "p_mv": p_mv,
-        "t_noise": group_medians(columns["noise_mv"], beats.group) / (markers.t.height_mv + 1e-20),
-        "spiked": beats.group_means(1.0 * pacing.after_spike(signal, columns["q_onset_s"])) > 0.3,
-        "sharpness": pacing.onset_sharpness(medians, markers),
-        "qrs_ms": (markers.qrs_end.at - markers.onset.at) * 1000 / signal.fs_hz,
-    }
-    r = signal.index(columns["r_s"]) - beats.anchor + medians.anchor
-    groups |= onset_votes.sketch(medians, markers, group_medians(r, beats.group))
-    stored, columns["median_beat"] = to_store(medians, beats, r)
-    return Chunk(columns, groups, lost_s, stored)
+    groups = Groups(
+        epoch=firsts.epoch,
+        median_beat=median_beat,
+        shapes=Shapes(firsts.outline, found.group_means(found.weights)),
+        sketches=sketches_of(markers, r_ms),
+        lead_mv=np.ptp(markers.medians.around_qrs(QRS_CORE_MS), axis=2),
+        p_mv=p_mv,
+        spiked=found.group_means(1.0 * pacing.after_spike(signal, onset_s)) > 0.3,
+        sharpness=pacing.onset_sharpness(markers),
+        flutter=markers.guide.flutter,
+        sinus=markers.guide.sinus,
+        onsets=markers.onsets,
+        qrs_end=markers.qrs_end,
+        t_ends=markers.candidates,
+        t_end_ms=markers.t_end.end_ms,
+    )
+    return Chunk((beats, groups), lost_s, stored_mv)

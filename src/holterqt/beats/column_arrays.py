@@ -1,10 +1,14 @@
 """Columns of a beat table as arrays. An interval table may lack any but the first ones."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
-from holterqt.stage import Bools, Floats
+from holterqt.beats.columns import INTERVALS
+from holterqt.stage import Bools, Floats, Ints
 
 
 def numbers(table: pd.DataFrame, name: str) -> Floats:
@@ -29,9 +33,22 @@ def equals(table: pd.DataFrame, name: str, value: object) -> Bools:
     return (table[name] == value).to_numpy(dtype=bool, na_value=False)
 
 
+def worded(vocabulary: Sequence[str], codes: Ints) -> Any:
+    """A text column from indices into its words."""
+    return pd.array(vocabulary, dtype="str").take(codes)
+
+
 def as_text(values: np.ndarray, table: pd.DataFrame) -> pd.Series:
     """A plain string column for `table`, even if that is empty."""
     return pd.Series(values, index=table.index, dtype=str)
+
+
+def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """Every interval, from the markers that bound it."""
+    bounds = INTERVALS.items()
+    return table.assign(
+        **{n: 1000 * (numbers(table, b) - numbers(table, a)) for n, (a, b) in bounds}
+    )
 
 
 def median_of(table: pd.DataFrame, column: str, rows: Bools) -> float | None:

@@ -10,16 +10,8 @@ LABELS = ("N", "S", "V", "P", "Q")
 RHYTHMS = ("sinus", "af", "other", "unknown")
 # What placed a marker; docs/methods/beats.md explains each.
 RULES = (
-    "",
-    "magnitude",
-    "velocity",
-    "expected",
-    "tangent",
-    "matched",
-    "neighbours",
-    "stretch",
-    "shift",
-    "neurokit",
+    *("", "magnitude", "velocity", "expected", "tangent", "matched", "neighbours"),
+    *("stretch", "shift", "neurokit"),
 )
 
 COLUMNS = {
@@ -50,6 +42,7 @@ COLUMNS = {
     "t_tangent_mv": "height of the low-passed magnitude there",
     "t_level_s": "where, after the T wave, the level was read at which the tangent ends; NaN if "
     "it ends at the level before the QRS",
+    "t_after_tangent_ms": "how long after the bare tangent's end the T end lies",
     "q_onset_rule": "which rule placed the QRS onset",
     "s_end_rule": "which rule placed the QRS end",
     "t_end_rule": "which rule placed the T end",
@@ -64,6 +57,22 @@ COLUMNS = {
     "flutter": "whether the beat is taken to be in flutter",
     "median_beat": "index of the beat's median beat in medians.npz; -1 if its shape is too rare "
     "for one to be kept",
+    "reading_error_ms": "how far a reader's QT may lie from this one; nine in ten lie within it",
+    "own_fault": "`signal_fault` without the faults that depend on the rhythm",
+    "noise_error_ms": "how far noise alone is expected to move this beat's QT",
+    "shared_noise": "how far noise may have biased the beat's median beat",
+    "p_found_ms": "the P onset from R, even where the rhythm conducts no P wave",
+}
+# What only our own tangent gives, and a marker from elsewhere makes void.
+TANGENT_COLUMNS = ("t_tangent_s", "t_tangent_mv", "t_level_s", "t_after_tangent_ms")
+# Each interval, and the markers that bound it.
+INTERVALS = {
+    "qrs_ms": ("q_onset_s", "s_end_s"),
+    "qt_ms": ("q_onset_s", "t_end_s"),
+    "jt_ms": ("s_end_s", "t_end_s"),
+    "pr_ms": ("p_onset_s", "q_onset_s"),
+    "jtpeak_ms": ("s_end_s", "t_peak_s"),
+    "tpte_ms": ("t_peak_s", "t_end_s"),
 }
 
 # Faults of a beat's own signal.

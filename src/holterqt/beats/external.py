@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from holterqt.beats.columns import LABELS, RULES, Columns
+from holterqt.beats.column_arrays import numbers, with_intervals, worded
+from holterqt.beats.columns import LABELS, RULES, TANGENT_COLUMNS
 from holterqt.errors import InputError
 from holterqt.io.recording import Recording
 from holterqt.settings.beats import DelineationSettings, DetectionSettings
 from holterqt.signal.chunks import LeadBySlice
 from holterqt.stage import Floats, Ints
-
-OWN_METHODS = ("tangent", "stretch", "shift")
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,22 @@ def given_beats(recording: Recording, settings: DetectionSettings) -> GivenBeats
     return None
 
 
-def outside_markers(recording: Recording, beats: Columns, settings: DelineationSettings) -> Columns:
-    """The columns that change if another delineator than ours is chosen."""
-    if settings.method in OWN_METHODS:
-        return {}
+def with_outside_markers(
+    table: pd.DataFrame, recording: Recording, settings: DelineationSettings
+) -> pd.DataFrame:
+    """The table with the markers of another delineator than ours, if one is chosen."""
+    if settings.method in ("tangent", "stretch", "shift"):
+        return table
     from holterqt.beats import neurokit
 
-    lead, r_s = _one_lead(recording), beats["r_s"]
-    markers: Columns = neurokit.delineate(lead, recording.fs_hz, r_s, settings.method)  # type: ignore[arg-type]
+    lead, r_s = _one_lead(recording), numbers(table, "r_s")
+    markers = neurokit.delineate(lead, recording.fs_hz, r_s, settings.method)
     rules = {
-        f"{name}_rule": np.where(np.isnan(markers[f"{name}_s"]), 0, RULES.index("neurokit"))
+        f"{name}_rule": worded(RULES, np.isfinite(markers[f"{name}_s"]) * RULES.index("neurokit"))
         for name in ("q_onset", "s_end", "t_end")
     }
-    ours_only = ("t_tangent_s", "t_tangent_mv", "t_level_s", "expected_error_ms", "t_end_alt_s")
-    return markers | rules | dict.fromkeys(ours_only, np.full(len(r_s), np.nan))
+    ours_only = (*TANGENT_COLUMNS, "expected_error_ms", "reading_error_ms", "t_end_alt_s")
+    return with_intervals(table.assign(**markers, **rules, **dict.fromkeys(ours_only, np.nan)))
 
 
 def _one_lead(recording: Recording) -> LeadBySlice:

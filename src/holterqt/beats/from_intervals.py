@@ -1,5 +1,7 @@
 """From someone else's table of intervals to a beat table."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -20,10 +22,6 @@ from holterqt.stage import Bools, Floats
 MIN_CONSECUTIVE_SHARE = 0.2
 # Beats left out at even steps leave no trace but a rate that few hearts keep up.
 _SLOW_RR_MS = 1400
-_AF_FROM_TIMES = (
-    "RR was taken from the beats' times. In AF a beat that was left out of the table can pass for "
-    "a long RR, which shortens the QTc by up to 10 ms. Add rr_ms if any beats are missing."
-)
 
 
 def complete_intervals(
@@ -50,8 +48,19 @@ def complete_intervals(
         table = table.assign(rr_ms=table["rr_ms"].mask(unfit))
         given_valid = np.where(unfit, np.nan, given_valid)
         if equals(table, "rhythm", "af").any():
-            findings.append(Finding("rows_not_consecutive", _AF_FROM_TIMES))
+            message = (
+                "RR was taken from the beats' times. In AF a beat that was left out of the table "
+                "can pass for a long RR, which shortens the QTc by up to 10 ms. Add rr_ms if any "
+                "beats are missing."
+            )
+            findings.append(Finding("rows_not_consecutive", message))
     return _with_given_validity(table, given_valid, given_reason, given_usable, findings), findings
+
+
+def judge_again(beats: pd.DataFrame, given: Collection[str], settings: Settings) -> pd.DataFrame:
+    """A finished table under other settings. The columns that were `given` with it stand."""
+    ours = {"label", "rhythm", "valid", "reason", "rr_usable", *(["rr_ms"] * ("r_s" in given))}
+    return complete_intervals(beats.drop(columns=list(ours - set(given))), settings)[0]
 
 
 def _finite(table: pd.DataFrame, name: str) -> Floats:

@@ -1,26 +1,30 @@
 """From a recording to its beat table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from holterqt.allocator import keep_freed_memory, release_freed_memory
-from holterqt.beats.chunk import Chunk, epoch_count, measure_chunk
+from holterqt.beats.chunk import epoch_count, measure_chunk
 from holterqt.beats.column_arrays import equals
-from holterqt.beats.external import GivenBeats, given_beats, outside_markers
-from holterqt.beats.joining import Joiner
+from holterqt.beats.external import given_beats, with_outside_markers
+from holterqt.beats.joining import joined
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
-from holterqt.beats.judging.whole import judge_whole
+from holterqt.beats.judging.sequence import finish_table
+from holterqt.beats.judging.whole import judge_whole, without_doubles
 from holterqt.beats.markers.single_leads import SingleLeads
-from holterqt.beats.table import finished_table, no_beats
+from holterqt.beats.measured import Chunk
+from holterqt.beats.shapes.grouping import COMMON
+from holterqt.beats.table import beat_table, no_beats
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.signal.chunks import epoch_runs, in_order
 from holterqt.signal.condition import Conditioner
-from holterqt.stage import Progress
+from holterqt.stage import Progress, no_progress
 from holterqt.stored_medians import StoredMedians
 
 # Chunks are shorter with more leads, and in long recordings, whose beat table needs the memory.
@@ -42,54 +46,51 @@ def measure(
     progress: Progress | None = None,
     *,
     span_s: tuple[float, float] | None = None,
+    fewest_to_store: int = COMMON,
 ) -> MeasuredBeats:
     """The finished beat table; with `span_s`, that of the epochs which the stretch touches."""
     given = given_beats(recording, settings.detection)
     conditioner = Conditioner(recording, settings.signal)
-    whole = _all_chunks(
-        conditioner, _pieces(conditioner, settings, span_s), given, settings, progress
-    )
-    beats, leads = whole.beats, conditioner.survey.leads
-    findings = quality.lost_time_findings(whole.lost_s, leads, recording)
-    if beats:
-        findings += judge_whole(beats, whole.groups, given, leads, settings)
-        beats |= outside_markers(recording, beats, settings.delineation)
-    else:
-        beats = no_beats()
-    table = finished_table(beats, given is not None and given.label is not None, settings)
+    pieces, leads = _pieces(conditioner, settings, span_s), conditioner.survey.leads
+
+    def work(epochs: range) -> Chunk:
+        given_s = given.time_s if given else None
+        return measure_chunk(conditioner, epochs, settings, given_s, fewest_to_store)
+
+    def chunks() -> Iterator[Chunk]:
+        for done, chunk in enumerate(in_order(work, pieces, settings.run.jobs), 1):
+            yield chunk
+            (progress or no_progress)("Measuring beats", done / len(pieces))
+
+    keep_freed_memory()
+    # Each stage's input is let go before the next, or ten days would be held twice.
+    found, lost_s, stored_mv = joined(chunks(), len(pieces))
+    skipped = pieces[-1].stop - pieces[0].start - sum(map(len, pieces))
+    lost_s[0] += skipped * settings.shape.epoch_s
+    findings = [*conditioner.survey.findings, *quality.lost_time_findings(lost_s, leads, recording)]
+    table, reasons, noisiest = no_beats(), None, np.empty(0, int)
+    if found:
+        release_freed_memory(len(found[0]))
+        found = without_doubles(*found)
+        judged, reasons = judge_whole(*found, given, settings)
+        del found
+        release_freed_memory(len(judged.beats))
+        faded = np.bincount(judged.beats.group) @ judged.groups.faded
+        findings += quality.faded_lead_findings(faded, leads)
+        table, noisiest = beat_table(judged), judged.beats.markers.noisiest_lead
+        del judged
+        table = with_outside_markers(table, recording, settings.delineation)
     release_freed_memory(len(table))
-    noisy = equals(table, "signal_fault", "noise")
-    findings += quality.noisy_lead_findings(beats["noisiest_lead"], noisy, leads)
+    table = finish_table(table, settings, labels_given=bool(given and given.label is not None))
+    release_freed_memory(len(table))
+    findings += quality.noisy_lead_findings(noisiest, equals(table, "signal_fault", "noise"), leads)
     findings += limits.out_of_range(table, conditioner.survey.too_fast, settings.validity)
-    medians = StoredMedians(leads, whole.stored)
+    medians = StoredMedians(leads, stored_mv, reasons)
     each_lead = SingleLeads(medians, recording.leads, settings)
     if dissent := each_lead.dissent(each_lead.of(table, each_lead.commonest(table))):
         table["t_end_alt_s"] = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
-    findings = [*conditioner.survey.findings, *findings, *filtered_input(table, medians, settings)]
+    findings += filtered_input(table, medians, settings)
     return MeasuredBeats(table, leads, tuple(findings), medians, each_lead)
-
-
-def _all_chunks(
-    conditioner: Conditioner,
-    pieces: list[range],
-    given: GivenBeats | None,
-    settings: Settings,
-    progress: Progress | None,
-) -> Chunk:
-    def work(epochs: range) -> Chunk:
-        return measure_chunk(conditioner, epochs, settings, given.time_s if given else None)
-
-    keep_freed_memory()
-    joiner = Joiner(len(pieces))
-    for done, chunk in enumerate(in_order(work, pieces, settings.run.jobs), 1):
-        joiner.add(chunk)
-        if progress:
-            progress("Measuring beats", done / len(pieces))
-    whole = joiner.whole()
-    release_freed_memory(len(whole.beats.get("r_s", ())))
-    skipped = pieces[-1].stop - pieces[0].start - sum(map(len, pieces))
-    whole.lost_s[0] += skipped * settings.shape.epoch_s
-    return whole
 
 
 def _pieces(

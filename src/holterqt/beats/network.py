@@ -7,11 +7,10 @@ from importlib.resources.abc import Traversable
 
 import numpy as np
 
+from holterqt.beats.spans import BLOCK
 from holterqt.compiled import kernel
 from holterqt.signal import fir
 from holterqt.stage import Floats, Ints
-
-_BATCH = 2048
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Network:
         rows = inputs.reshape(len(inputs), int(np.prod(inputs.shape[1:-1])), inputs.shape[-1])
         lengths = np.full(len(rows), rows.shape[1]) if lengths is None else lengths
         outputs = np.zeros((*rows.shape[:2], len(self.biases[-1])), np.float32)
-        order, count = np.argsort(lengths, kind="stable"), max(_BATCH // rows.shape[1], 1)
+        order, count = np.argsort(lengths, kind="stable"), max(BLOCK // rows.shape[1], 1)
         for first in range(0, len(rows), count):
             batch = order[first : first + count]
             width = lengths[batch].max()
@@ -62,18 +61,15 @@ def _add_layer(parts: Floats, biases: Floats, dilation: int, lengths: Ints, stat
     for row in range(len(state)):
         for at in range(lengths[row]):
             # Beyond the row's ends a position reads itself, and counts that for nothing.
-            has_before, has_after = (
-                dilation > 0 and at >= dilation,
-                dilation > 0 and at + dilation < lengths[row],
-            )
+            has_before = dilation > 0 and at >= dilation
+            has_after = dilation > 0 and at + dilation < lengths[row]
             before, after = at - dilation * has_before, at + dilation * has_after
             one, other = np.float32(has_before), np.float32(has_after)
             middle = width if dilation else np.uint64(0)
+            last = middle + middle
             for i in range(width):
                 total = biases[i] + parts[row, at, middle + i]
-                total += (
-                    one * parts[row, before, i] + other * parts[row, after, middle + middle + i]
-                )
+                total += one * parts[row, before, i] + other * parts[row, after, last + i]
                 state[row, at, i] += total if total > 0 else np.float32(0)
 
 
@@ -83,12 +79,20 @@ def chances_from(scores: Floats) -> Floats:
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def likeliest_place(chances: Floats, same: int) -> tuple[Floats, Floats]:
-    """Per row, the mean of the positions within `same` of the likeliest, and their chance."""
-    positions = np.arange(chances.shape[1])
-    likeliest = fir.smoother(2 * same)(chances).argmax(axis=1)[:, None]
-    near = np.where(np.abs(positions - likeliest) <= same, chances + 1e-30, 0)
-    return near @ positions / near.sum(axis=1), near.sum(axis=1)
+def likeliest_place(chances: Floats, times_ms: Floats, width_ms: float) -> Floats:
+    """Per row, the summit of the chances once they are blurred by `width_ms`, between positions."""
+    blur = fir.smoother(round(4 * width_ms / (times_ms[1] - times_ms[0])))
+    at_ms = times_ms[blur(chances).argmax(axis=1)]
+    for _ in range(3):
+        near = (chances + 1e-30) * np.exp(-0.5 * ((times_ms - at_ms[:, None]) / width_ms) ** 2)
+        at_ms = near @ times_ms / near.sum(axis=1)
+    return at_ms
+
+
+def mean_distance_ms(chances: Floats, times_ms: Floats, at_ms: Floats) -> Floats:
+    """For (rows, places): how far off the chances lie. Beyond 60 ms, wrong is just wrong."""
+    apart_ms = np.abs(times_ms.astype(np.float32) - at_ms[..., None].astype(np.float32))
+    return np.einsum("gkp,gp->gk", np.minimum(apart_ms, 60), chances)
 
 
 @cache

@@ -24,12 +24,8 @@ _MARKERS = {
 }
 # The "peak" method finds no bounds of the QRS, only the Q and S troughs.
 _TROUGHS = {"ECG_R_Onsets": "ECG_Q_Peaks", "ECG_R_Offsets": "ECG_S_Peaks"}
-# The wavelet method holds ten scales at 2000 Hz, so a long lead is taken in pieces.
-_PIECE_S = 900.0
-_MARGIN_S = 10.0
-_PEAK_SEARCH_S = 0.04
-# What NeuroKit2 raises when a signal is too short, or lacks a wave that it counts on.
-_FAILURES = (ArithmeticError, LookupError, TypeError, ValueError)
+# The wavelet method holds ten scales at 2000 Hz, so a long lead is taken in overlapping pieces.
+_PIECE_S, _MARGIN_S = 900.0, 10.0
 # Warning filters are global, so only one thread may change them.
 _LOCK = threading.Lock()
 
@@ -75,7 +71,8 @@ def _neurokit() -> Iterator[Any]:
         warnings.simplefilter("ignore")
         import neurokit2
 
-        with suppress(*_FAILURES):
+        # It raises these when a signal is too short, or lacks a wave that it counts on.
+        with suppress(ArithmeticError, LookupError, TypeError, ValueError):
             yield neurokit2
 
 
@@ -91,8 +88,8 @@ def _pieces(lead_mv: Lead, fs_hz: float) -> Iterator[tuple[int, Floats, tuple[fl
 
 
 def _highest_nearby(cleaned: Floats, positions: Ints, fs_hz: float) -> Ints:
-    """NeuroKit2 expects R peaks, while another detector may mark the middle of the QRS."""
-    reach = round(_PEAK_SEARCH_S * fs_hz)
+    """NeuroKit2 expects R peaks, while another detector may mark the QRS up to 40 ms away."""
+    reach = round(0.04 * fs_hz)
     windows = np.clip(positions[:, None] + np.arange(-reach, reach + 1), 0, len(cleaned) - 1)
     return windows[np.arange(len(windows)), cleaned[windows].argmax(axis=1)]
 

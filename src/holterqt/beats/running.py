@@ -3,10 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from holterqt.beats.spans import BLOCK
 from holterqt.stage import Bools, Floats, Ints
 
-# Sorting copies the windows, so only this many are sorted at once.
-_BLOCK = 8192
+# The level of a series is the median of so many beats, which outvote two ectopic ones.
+LEVEL_BEATS = 5
+# Its scatter is taken over so many beats on either side, which is about a minute in all.
+SCATTER_HALF_BEATS = 30
 
 
 def shifted(values: np.ndarray, by: int, fill: object) -> np.ndarray:
@@ -34,8 +37,8 @@ def window_quantiles(values: Floats, width: int, share: float, every: int = 1) -
     """A quantile of the windows that start at every so many values, along the last axis."""
     windows = sliding_window_view(values, width, axis=-1)[..., ::every, :]
     quantiles = np.empty(windows.shape[:-1], values.dtype)
-    for start in range(0, np.size(quantiles, -1), _BLOCK):
-        block = slice(start, start + _BLOCK)
+    for start in range(0, np.size(quantiles, -1), BLOCK):
+        block = slice(start, start + BLOCK)
         quantiles[..., block] = np.sort(windows[..., block, :], axis=-1)[..., int(share * width)]
     return quantiles
 

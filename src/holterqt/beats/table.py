@@ -1,87 +1,79 @@
-"""From the measured columns to the finished beat table."""
-
-from typing import Any
+"""From the measured beats to the beat table, which `judging.sequence` then finishes."""
 
 import numpy as np
 import pandas as pd
 
-from holterqt.allocator import release_freed_memory
-from holterqt.beats.column_arrays import as_text
-from holterqt.beats.columns import COLUMNS, LABELS, RULES, Columns
-from holterqt.beats.judging import quality
-from holterqt.beats.judging.atria import in_flutter
-from holterqt.beats.judging.sequence import label_sequence, with_validity
-from holterqt.settings import Settings
-from holterqt.stage import Ints
+from holterqt.beats.column_arrays import with_intervals, worded
+from holterqt.beats.columns import COLUMNS, LABELS, RULES
+from holterqt.beats.judging.quality import FAULTS
+from holterqt.beats.judging.whole import Judged
+from holterqt.beats.markers.reading_error import reading_error_ms
+from holterqt.beats.shapes.complexes import group_medians
+from holterqt.stage import Floats
 
-# Columns that are kept as indices until the table is made.
-_WORDS = {
-    "label": LABELS,
-    "signal_fault": quality.FAULTS,
-    "q_onset_rule": RULES,
-    "s_end_rule": RULES,
-    "t_end_rule": RULES,
-}
-# Columns that only `quality.faults_in_rhythm` still reads.
-_WORKING = ("noise_error_ms", "gap_ms", "background", "group")
+# The error that any beat has; that of a lone beat, which is its own median beat and shows no
+# misfit; and that of a T end which is sure to lie elsewhere.
+_LEAST_ERROR_MS, _LONE_ERROR_MS, _DOUBT_ERROR_MS = 1.0, 10.0, 30.0
 
 
-def no_beats() -> Columns:
-    whole_numbers = dict.fromkeys(
-        (*_WORDS, "group", "noisiest_lead", "median_beat", "shape"), np.int8
-    )
-    kinds = dict.fromkeys((*COLUMNS, *_WORKING), np.float64)
-    return {
-        name: np.empty(0, kind)
-        for name, kind in (kinds | whole_numbers | {"st_t_clean": np.bool_}).items()
-    }
+def beat_table(judged: Judged) -> pd.DataFrame:
+    """Each beat takes its group's settled markers, and keeps its own distance from them."""
+    beats, groups, group = judged.beats, judged.groups, judged.beats.group
+    own, quality, settled = beats.markers, beats.quality, groups.markers
 
+    def of_t(values: Floats) -> Floats:
+        return np.where(quality.has_t_end, values, np.nan).astype(float)
 
-def finished_table(beats: Columns, labels_given: bool, settings: Settings) -> pd.DataFrame:
-    """The columns become the table's own. What no verdict needs is added last, to save memory."""
-    beats["qrs_ms"] = 1000 * (beats["s_end_s"] - beats["q_onset_s"])
-    beats["qt_ms"] = 1000 * (beats["t_end_s"] - beats["q_onset_s"])
-    release_freed_memory(len(beats["r_s"]))
-    judged = with_validity(_with_rhythm(beats, labels_given, settings), settings)
-    release_freed_memory(len(judged))
-    beats["jt_ms"] = beats["qt_ms"] - beats["qrs_ms"]
-    beats["pr_ms"] = 1000 * (beats["q_onset_s"] - beats["p_onset_s"])
-    beats["jtpeak_ms"] = 1000 * (beats["t_peak_s"] - beats["s_end_s"])
-    beats["tpte_ms"] = 1000 * (beats["t_end_s"] - beats["t_peak_s"])
+    def of_tangent(values: Floats) -> Floats:
+        return np.where(settled.outvoted[group], np.nan, of_t(values))
+
+    onset_ms = own.q_onset_ms + settled.onset_move_ms[group]
+    end_ms = of_t(own.t_end_ms + settled.t_end_move_ms[group])
+    peak_ms = own.t_peak_ms + settled.t_peak_move_ms[group]
+    rule = np.where(settled.outvoted[group], RULES.index("neighbours"), own.t_end_rule)
+    shared_ms = np.hypot(_LONE_ERROR_MS / np.bincount(group), _DOUBT_ERROR_MS * settled.doubt)
+    noise_ms = np.where(quality.is_measurable, own.noise_error_ms, np.nan)
+    shared_noise = group_medians(noise_ms, group) * group_medians(beats.background, group) ** 0.5
+    fault = worded(FAULTS, quality.fault)
     columns = {
-        name: judged[name] if name in judged else _worded(name, beats[name]) for name in COLUMNS
+        "r_s": own.r_s,
+        "rr_ms": judged.rr_ms,
+        "label": worded(LABELS, judged.label),
+        "p_found_ms": own.p_onset_ms,
+        "q_onset_s": own.seconds(onset_ms),
+        "s_end_s": own.seconds(own.s_end_ms),
+        "t_peak_s": own.seconds(np.where(peak_ms < end_ms, peak_ms, np.nan)),
+        "t_end_s": own.seconds(end_ms),
+        "t_end_alt_s": own.seconds(end_ms + settled.other_t_end_ms[group]),
+        "qt_template_ms": of_t(own.template_end_ms + settled.t_end_move_ms[group] - onset_ms),
+        "t_tangent_s": own.seconds(of_tangent(own.t_touch_ms)),
+        "t_tangent_mv": of_tangent(own.t_touch_mv),
+        "t_level_s": own.seconds(of_tangent(own.t_level_ms)),
+        "t_after_tangent_ms": np.float32(of_t(settled.after_tangent_ms[group])),
+        "t_amplitude_mv": own.t_mv.astype(float),
+        "q_onset_rule": worded(RULES, settled.onset_rule[group]),
+        "s_end_rule": worded(RULES, settled.qrs_end_rule[group]),
+        "t_end_rule": worded(RULES, rule * np.isfinite(end_ms)),
+        "own_fault": fault,
+        "signal_fault": fault,
+        "st_t_clean": quality.st_t_clean,
+        "noise_mv": own.noise_mv.astype(float),
+        "noise_error_ms": noise_ms,
+        "shared_noise": shared_noise[group],
+        "expected_error_ms": of_t(
+            np.hypot(own.noise_error_ms, np.hypot(_LEAST_ERROR_MS, shared_ms)[group])
+        ),
+        "reading_error_ms": np.float32(of_t(reading_error_ms(settled.signs)[group])),
+        "p_wave": beats.p_wave,
+        "shape": groups.family[group],
+        "sinus_chance": groups.sinus_chance[group],
+        "flutter_chance": groups.flutter_chance[group],
+        "median_beat": groups.median_beat[group].astype(np.int32),
     }
-    return pd.DataFrame(columns, copy=False)
+    return with_intervals(pd.DataFrame(columns, copy=False))
 
 
-def _with_rhythm(beats: Columns, labels_given: bool, settings: Settings) -> pd.DataFrame:
-    """The columns that validity depends on. Flutter and P onsets are settled in `beats`."""
-    everyone = np.ones(len(beats["r_s"]), bool)
-    codes = quality.faults_in_rhythm(beats, ~everyone, settings.quality)
-    release_freed_memory(len(codes))
-    label, rhythm = label_sequence(
-        _for_judging(beats, label=_worded("label", beats["label"]), fault=codes),
-        settings,
-        open_to_change=everyone & (not labels_given),
-    )
-    af = rhythm == "af"
-    if af.any():
-        codes = quality.faults_in_rhythm(beats, af, settings.quality)
-    for name in _WORKING:
-        del beats[name]
-    beats["flutter"] = in_flutter(beats["flutter_chance"], af, settings.rhythm)
-    conducts_p = np.isin(label, ("N", "S")) & ~af & ~beats["flutter"]
-    beats["p_onset_s"][~conducts_p] = np.nan
-    table = _for_judging(beats, label=pd.array(label, dtype="str"), fault=codes)
-    table["rhythm"] = as_text(rhythm, table)
-    return table
-
-
-def _for_judging(beats: Columns, label: Any, fault: Ints) -> pd.DataFrame:
-    names = ("r_s", "rr_ms", "qt_ms", "qrs_ms", "p_wave", "sinus_chance", "flutter_chance")
-    worded = {"label": label, "signal_fault": _worded("signal_fault", fault)}
-    return pd.DataFrame({name: beats[name] for name in names} | worded, copy=False)
-
-
-def _worded(name: str, values: Ints) -> Any:
-    return pd.array(_WORDS[name], dtype="str").take(values) if name in _WORDS else values
+def no_beats() -> pd.DataFrame:
+    words = ("label", "own_fault", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
+    kinds = dict(dict.fromkeys(words, "str"), shape="int8", median_beat="int32", st_t_clean="bool")
+    return pd.DataFrame(np.empty((0, len(COLUMNS))), columns=list(COLUMNS)).astype(kinds)

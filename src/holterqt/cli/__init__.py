@@ -20,6 +20,7 @@ COMMANDS = (
     "analyze",
     "beats",
     "review",
+    "explain",
     "batch",
     "cohort",
     "trial",

@@ -97,7 +97,8 @@ def _qtc_rows(summary: Summary) -> Rows:
         return []
     low, high = headline.get("ci95_ms") or (None, None)
     interval = "no interval" if None in (low, high) else f"95% interval {low:.1f} to {high:.1f}"
-    rows = [("QTc", f"{headline['qtc_ms']:.1f} ms ({interval}), {headline['method']}")]
+    qtc = f"{headline['qtc_ms']:.1f} ms, reading error {headline['reading_error_ms']:.0f} ms"
+    rows = [("QTc", f"{qtc} (sampling alone: {interval}), {headline['method']}")]
     others, rhythm = [], "af" if headline["rhythm"] == "af" else "sinus"
     for method in ("bazett", "fridericia", "individual", "accuqt"):
         entry = summary["qtc"][method]

@@ -47,9 +47,9 @@ def command(
     from holterqt.evaluation.cases import find_cases
     from holterqt.evaluation.output import check_pipeline_file
     from holterqt.evaluation.search_space import parse_space
-    from holterqt.evaluation.tables import as_text
     from holterqt.evaluation.tuning import tune
     from holterqt.io.results.atomic import write_text
+    from holterqt.pages.blocks import as_text
     from holterqt.settings.loading import current_name
 
     base = chosen()

@@ -42,6 +42,7 @@ def command(
     from holterqt.evaluation import tables
     from holterqt.evaluation.cases import find_cases
     from holterqt.evaluation.validation import validate
+    from holterqt.pages.blocks import as_text
 
     settings = chosen()
     if self_checks and (reference or rr_only):
@@ -62,7 +63,7 @@ def command(
         summary = validation.summary()
         shown = [] if pooled or len(cases) == 1 else [tables.record_table(summary["records"])]
         shown += tables.pooled_tables(summary["pooled"])
-        console.say("\n\n".join(map(tables.as_text, shown)))
+        console.say("\n\n".join(map(as_text, shown)))
         console.say(
             f"\nRecords: {len(cases)}. Reference beats: {summary['pooled']['reference_beats']:,}."
         )
@@ -83,8 +84,8 @@ def _check_self(
     quiet: bool,
 ) -> None:
     from holterqt.evaluation import output as files
-    from holterqt.evaluation import tables
     from holterqt.evaluation.self_checks import report as self_report
+    from holterqt.pages.blocks import as_text
 
     with console.progress(quiet) as progress:
         patterns = options.patterns(records)
@@ -97,7 +98,7 @@ def _check_self(
         shown = [self_report.record_table(checks)] * (not pooled) + [
             self_report.pooled_table(checks)
         ]
-        console.say("\n\n".join(map(tables.as_text, shown)))
+        console.say("\n\n".join(map(as_text, shown)))
     if output:
         files.save_texts({"validation.json": text, "settings.toml": settings.to_toml()}, output)
         if not quiet:

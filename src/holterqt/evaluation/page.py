@@ -9,6 +9,8 @@ from holterqt.evaluation.scoring import MEASURES, Figures
 from holterqt.evaluation.tables import MEASURE_NAMES, figure_at, pooled_tables, record_table
 from holterqt.evaluation.validation import Scored, Validation
 from holterqt.evaluation.waves import MARKERS
+from holterqt.explain.facts import case_at
+from holterqt.explain.picture import picture_of
 from holterqt.pages import plots, strips, style
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Tile, Tiles, Tracing
 from holterqt.pages.html import count, is_number, number, percent, render
@@ -136,6 +138,10 @@ def _tracing(record: Scored, pair: Pair, validation: Validation) -> Block:
     marked_s = [t for name in MARKERS if is_number(t := pair.get(f"reference_{name}", np.nan))]
     if not len(wide.time_s) or at_s > recording.duration_s:
         return Note(f"{title}: this reference beat lies past the end of the recording.")
+    if own and is_number(pair.get("reference_qt_ms")):
+        case = case_at(pair["r_s"], beats, record.medians, settings, recording)
+        picture = picture_of(case, marked_s)
+        return Tracing(title, _verdict(pair, beat), [picture], _errors(pair))
     pictures = [
         strips.rhythm_picture(
             wide,

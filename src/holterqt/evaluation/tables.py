@@ -1,6 +1,5 @@
 """The figures as tables, which the terminal and the page both show."""
 
-import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -180,19 +179,3 @@ def _af_table(af: Figures) -> Table:
         ["Positive predictivity", _fine_share(af["positive_predictivity"])],
     ]
     return Table("Atrial fibrillation", ["By beat", "Beats"], rows, half=True)
-
-
-def as_text(table: Table) -> str:
-    """A table in aligned columns of plain ASCII."""
-    plain = str.maketrans({"−": "-", "–": "-", "≤": "<=", "±": "+-"})
-    rows = [[cell.translate(plain) for cell in row] for row in (table.header, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if i == 0 or i in table.text_columns else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-    caption = textwrap.wrap(table.caption.translate(plain), 100)
-    return "\n".join([table.title, *(f"  {line}" for line in (*lines, *caption))])

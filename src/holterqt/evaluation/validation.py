@@ -16,6 +16,7 @@ from holterqt.evaluation.pairing import Pairing, pair_beats
 from holterqt.evaluation.scoring import Figures, Tally, figures, pool, tally_record
 from holterqt.settings import Settings
 from holterqt.stage import Progress
+from holterqt.stored_medians import StoredMedians
 from holterqt.version import FORMAT_VERSION, __version__
 
 
@@ -30,6 +31,7 @@ class Scored:
     rr_only: bool
     # Why it could not be measured, in which case all its beats count as missed.
     failure: str | None = None
+    medians: StoredMedians | None = None
 
 
 @dataclass(frozen=True)
@@ -113,13 +115,17 @@ def score_cases(cases: Sequence[Case], settings: Settings, *, rr_only: bool) -> 
 
 def _score(case: Case, settings: Settings, rr_only: bool) -> Scored:
     rr_only = rr_only or not case.has_signal
-    failure = None
+    failure = medians = None
     try:
-        beats = _from_rr(case, settings) if rr_only else _from_signal(case, settings)
+        beats, medians = (
+            (_from_rr(case, settings), None) if rr_only else _from_signal(case, settings)
+        )
     except HolterQTError as error:
         beats, failure = pd.DataFrame({"r_s": []}), str(error)
     pairing = pair_beats(case.reference, beats)
-    return Scored(case, beats, pairing, tally_record(pairing, rr_only=rr_only), rr_only, failure)
+    return Scored(
+        case, beats, pairing, tally_record(pairing, rr_only=rr_only), rr_only, failure, medians
+    )
 
 
 def _from_rr(case: Case, settings: Settings) -> pd.DataFrame:
@@ -131,7 +137,8 @@ def _from_rr(case: Case, settings: Settings) -> pd.DataFrame:
     return complete_intervals(times, settings)[0]
 
 
-def _from_signal(case: Case, settings: Settings) -> pd.DataFrame:
+def _from_signal(case: Case, settings: Settings) -> tuple[pd.DataFrame, StoredMedians]:
     from holterqt.beats.measure import measure
 
-    return measure(case.open(settings), settings).beats
+    measured = measure(case.open(settings), settings)
+    return measured.beats, measured.medians

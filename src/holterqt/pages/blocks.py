@@ -1,5 +1,6 @@
 """The pieces that a page is put together from; the macros of parts.html set them."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -92,3 +93,23 @@ class Chapter:
     source: str = ""
     # Its blocks are shown only when its title is clicked.
     folded: bool = False
+
+
+def as_text(table: Table) -> str:
+    """A table in aligned columns of plain ASCII."""
+    rows = [[in_ascii(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if i == 0 or i in table.text_columns else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+    caption = textwrap.wrap(in_ascii(table.caption), 100)
+    return "\n".join([in_ascii(table.title), *(f"  {line}" for line in (*lines, *caption))])
+
+
+def in_ascii(text: str) -> str:
+    """With our own typographic signs spelled so that every terminal can show them."""
+    return text.translate(str.maketrans({"−": "-", "–": "-", "≤": "<=", "±": "+-"}))

@@ -193,7 +193,8 @@ def _draw_markers(paper: Paper, beat: Beat, x: Scale, top_mm: float, width: floa
 
 def _draw_tangent(paper: Paper, beat: Beat, x: Scale, y: Scale, width: float) -> None:
     touch = np.array([x(_value(beat, "t_tangent_s")), y(_value(beat, "t_tangent_mv"))])
-    end = np.array([x(_value(beat, "t_end_s")), y(0)])
+    end_s = _value(beat, "t_end_s") - beat.get("t_after_tangent_ms", 0) / 1000
+    end = np.array([x(end_s), y(0)])
     above, below = touch + 0.8 * (touch - end), end + 0.12 * (end - touch)
     paper.line((above[0], above[1]), (below[0], below[1]), VERMILION, width)
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals
+from holterqt.findings import Finding
 from holterqt.qtc.doubts.shapes import split_by_shape
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, StageResult
 
 if TYPE_CHECKING:
-    from holterqt.beats.markers.single_leads import SingleLeads
+    from holterqt.beats.markers.single_leads import Dissent, SingleLeads
     from holterqt.qtc.headline import Headline
 
 
@@ -34,8 +35,20 @@ def analyze_leads(
     result = StageResult({"leads": section})
     dissent = leads.dissent(each)
     if dissent and _unsettled_share(beats, among) >= settings.ambiguous_share:
-        result.findings.append(dissent.finding(qtc_ms))
+        result.findings.append(_leads_disagree(dissent, qtc_ms))
     return result
+
+
+def _leads_disagree(dissent: "Dissent", qtc_ms: dict[str, float]) -> Finding:
+    (early, first), (late, second) = dissent.leads.items()
+    message = (
+        f"The leads end the T wave far apart: QT is {first.qt_ms:.0f} ms in {early} and "
+        f"{second.qt_ms:.0f} ms in {late}"
+    )
+    if np.isfinite(qtc_ms[early]):
+        message += f", for a QTc of {qtc_ms[early]:.0f} or {qtc_ms[late]:.0f} ms"
+    remedy = "Place the T end on the median beat with holterqt review, or choose --leads."
+    return Finding("leads_disagree", f"{message}. {remedy}")
 
 
 def _qtc_ms(qt_ms: float, headline: Estimate | None) -> float:

@@ -50,7 +50,9 @@ def analyze_course(
         for stretch in (*losses.suspect, *losses.too_fast):
             untold[line.between(stretch.start_s, stretch.end_s)] = False
         result.findings += doubts_about_lost_t_waves(beats, untold, qtc)
-        result.findings += long_episodes(line, estimate.qtc_ms, losses.beats)
+        result.findings += long_episodes(
+            line, estimate.qtc_ms, headline.other_t_end_qtc_ms, losses.beats, qtc
+        )
         result.findings += ends_at_a_notch(beats, medians, line)
         result.findings += doubts_about_age(origin, report.adult_years)
         if estimate.qtc_other_t_end_ms is None:

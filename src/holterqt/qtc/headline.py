@@ -141,8 +141,15 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
         qt_rr_slope=slope(rr_ms, qt_ms) if has_slope else None,
         jtc_ms=jtc_ms,
         qtc_qrs_adjusted_ms=adjusted_ms,
-        reading_error_ms=gain * max(settings.reading_error_ms, expected_ms),
+        reading_error_ms=gain * max(_reading_error_ms(beats, counts, settings), expected_ms),
     )
+
+
+def _reading_error_ms(beats: pd.DataFrame, counts: Bools, settings: QtcSettings) -> float:
+    """In ms of QT: the beats' own, unless they have none or the settings ask for another."""
+    own_ms = median_of(beats, "reading_error_ms", counts)
+    is_chosen = settings.reading_error_ms != QtcSettings.model_fields["reading_error_ms"].default
+    return settings.reading_error_ms if is_chosen or own_ms is None else own_ms
 
 
 def _require_beats(beats: pd.DataFrame, part: Part, settings: QtcSettings) -> None:

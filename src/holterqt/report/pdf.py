@@ -124,8 +124,8 @@ def _answer(told: dict[str, Any]) -> Flowable:
             size=26,
             leading=30,
         ),
-        words(f"95% interval {told['interval']} ms", bold=True),
-        *(words(line, 7, GREY) for line in told["method"]),
+        words(told["uncertainty"], bold=True),
+        *(words(line, 7, GREY) for line in (told["interval"], *told["method"])),
     ]
     judged = [
         words(verdict.title, 13, _LEVEL_COLOURS.get(verdict.level, _CAUTION_COLOUR), bold=True),

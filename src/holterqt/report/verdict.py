@@ -114,13 +114,9 @@ def _other_readings(view: View) -> dict[str, list[float]]:
     return ranges
 
 
-def _error_ms(view: View) -> float:
-    return float(view.headline.get("reading_error_ms", view.settings.qtc.reading_error_ms))
-
-
 def _plausible_ms(view: View) -> tuple[float, float]:
     """From the lowest to the highest QTc that the recording leaves open."""
-    qtc_ms, error_ms = view.headline["qtc_ms"], _error_ms(view)
+    qtc_ms, error_ms = view.headline["qtc_ms"], view.reading_error_ms
     ends_ms = [qtc_ms - error_ms, qtc_ms + error_ms, *filter(None, view.headline["ci95_ms"])]
     ends_ms += [ms for span_ms in _other_readings(view).values() for ms in span_ms]
     return min(ends_ms), max(ends_ms)
@@ -153,14 +149,16 @@ def _hedged(view: View, level: Level) -> str:
 
 def _straddled(view: View) -> list[str]:
     """Why the QTc may lie on the other side of a limit."""
-    qtc_ms, error_ms = view.headline["qtc_ms"], _error_ms(view)
+    qtc_ms, error_ms = view.headline["qtc_ms"], view.reading_error_ms
     remarks = [
         f"{how} it may be {low_ms:.0f} to {high_ms:.0f} ms."
         for how, (low_ms, high_ms) in _other_readings(view).items()
         if _crossed(view, (low_ms, high_ms))
     ]
     if inside := _crossed(view, [ms or qtc_ms for ms in view.headline["ci95_ms"]]):
-        remarks.append(f"The interval includes {' and '.join(f'{ms:g}' for ms in inside)} ms.")
+        remarks.append(
+            f"The sampling interval includes {' and '.join(f'{ms:g}' for ms in inside)} ms."
+        )
     if not remarks and _crossed(view, (qtc_ms - error_ms, qtc_ms + error_ms)):
         remarks.append(f"Another reader may differ by {error_ms:.0f} ms, and so cross a limit.")
     return remarks
@@ -195,8 +193,10 @@ def _episodes(view: View, level: Level) -> str:
     limits_ms = [high_ms, *(() if level == "prolonged" else reversed(view.limits_ms.values()))]
     for limit_ms in limits_ms:
         if reached_ms >= limit_ms and (excess := view.time_above(limit_ms)).time_s:
+            long = [each for each in view.findings if each.code == "long_episode"]
+            stood = "may have stood" if long and all(each.possible for each in long) else "stood"
             return (
-                f"But it stood at or above {limit_ms:g} ms for {duration(excess.time_s)} "
+                f"But it {stood} at or above {limit_ms:g} ms for {duration(excess.time_s)} "
                 f"({percent(excess.share)} of the measured time)."
             )
     return ""

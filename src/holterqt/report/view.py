@@ -77,6 +77,11 @@ class View(Timeline):
         told = messages(finding for finding in self.findings if finding.code in codes)
         return [Note(" ".join(told), caution=True)] if told else []
 
+    @property
+    def reading_error_ms(self) -> float:
+        """The headline's. The first release gave none."""
+        return float(self.headline.get("reading_error_ms", self.settings.qtc.reading_error_ms))
+
     def stretches_with(self, code: Code) -> list[tuple[float, float]]:
         """The start and end of each stretch that has this finding, the gravest first."""
         return [

@@ -29,9 +29,8 @@ def masthead(session: Session) -> dict[str, Any]:
     headline = session.result.summary["headline"]
     qtc = "No QTc"
     if "skipped" not in headline:
-        low, high = headline.get("ci95_ms") or (None, None)
         qtc = f"QTc {number(headline['qtc_ms'], 1)} ms"
-        qtc += f" ({number(low, 1)} to {number(high, 1)})" if low is not None else ""
+        qtc += f" ± {number(error_ms)}" if (error_ms := headline.get("reading_error_ms")) else ""
     edited = session.counts["beats_edited"]
     saved = f"{counted(edited, 'beat')} edited, saved" if session.edits else "No edits"
     return {

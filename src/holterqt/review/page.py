@@ -14,7 +14,10 @@ from bokeh.model import DataModel
 from bokeh.models import CustomJS
 
 from holterqt.errors import HolterQTError, InputError
+from holterqt.explain.facts import case_at
+from holterqt.explain.picture import picture_of
 from holterqt.io.tables.edits import MARKER_NAMES, Edit
+from holterqt.pages.style import Picture
 from holterqt.review import card
 from holterqt.review.calipers import OTHER_T_END
 from holterqt.review.focus import Focus
@@ -49,6 +52,8 @@ class Page:
         self.message: tuple[str, str] | None = None
         self.tryout_text = ""
         self.is_analysing = False
+        # Sent once, like a message, since it is large.
+        self.explanation: Picture | None = None
         self._measuring_for: list[Edit] | None = None
         self._answered = 0
         self._drawn_overview: object = None
@@ -91,7 +96,7 @@ class Page:
 
     def _received(self, attr: str, old: str, new: str) -> None:
         command = json.loads(new)
-        self._answered, self.message = command.pop("id"), None
+        self._answered, self.message, self.explanation = command.pop("id"), None, None
         self._attempt(partial(getattr(self, f"do_{command.pop('do')}"), **command))
 
     def _attempt(self, action: Callable[[], None]) -> None:
@@ -189,6 +194,7 @@ class Page:
             "tried": list(self.tryout.changes),
             "is_analysing": self.is_analysing,
             "message": self.message,
+            "explanation": self.explanation and [self.explanation.src, self.explanation.alt],
         }
 
     def _go(self, row: int | None) -> None:
@@ -228,6 +234,12 @@ class Page:
 
     def do_leads(self) -> None:
         self.tracing.lead_page += 1
+
+    def do_explain(self) -> None:
+        """Under the settings that are being tried, if there are any."""
+        session = self.session
+        found = (session.beats, session.result.medians, session.settings, session.recording)
+        self.explanation = picture_of(case_at(self.focus.time_s, *found, self.tryout.settings))
 
     def do_lasso(self, plot: str, xs: list[float], ys: list[float]) -> None:
         self.session.withdraw()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from holterqt import api, sources
+from holterqt import api, reopening
 from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.judging.edits import EditedBeats, Editor
 from holterqt.beats.judging.edits.families import family_of, median_indices, nearest_medians
@@ -58,9 +58,9 @@ class Session:
 
     def _reopen(self, path: Path | None) -> tuple[Recording | None, str]:
         if path is not None:
-            return sources.reopen_at(path, self.about, self.settings), ""
+            return reopening.reopen_at(path, self.about, self.settings), ""
         try:
-            return sources.reopen(self.about, self.settings, near=self.folder), ""
+            return reopening.reopen(self.about, self.settings, near=self.folder), ""
         except InputError as why:
             moved = (
                 " Name it with --recording." if self.about["fs_hz"] and self.about["path"] else ""

@@ -183,8 +183,9 @@ def matching_beat(beats: pd.DataFrame, r_s: float, within_s: float = 0.1) -> pd.
 
 
 def _tangent(beat: pd.Series, r_s: float) -> dict[str, Any]:
-    """The tangent, drawn on past where it touches, and the level at which it ends the T wave."""
+    """The tangent, drawn on past where it touches, and the level at which it ends."""
     touch_ms, end_ms = ((beat[name] - r_s) * 1000 for name in ("t_tangent_s", "t_end_s"))
+    end_ms -= np.nan_to_num(beat.get("t_after_tangent_ms", 0))
     touch_mv = beat["t_tangent_mv"]
     if not np.isfinite(touch_ms + end_ms + touch_mv):
         return {"xs": [], "ys": []}

@@ -13,7 +13,7 @@ from holterqt.review.tracing import REACH_S
 from holterqt.settings import Settings
 from holterqt.settings.loading import choices_of, fields_of, spelled
 
-SECTIONS = ("delineation", "signal", "quality", "detection", "shape")
+SECTIONS = ("delineation", "t_terms", "t_parts", "signal", "quality", "detection", "shape")
 # What these say of one recording has no place in a pipeline meant for others.
 _ABOUT_THE_RECORDING = ("input", "subject", "run")
 

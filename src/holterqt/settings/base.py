@@ -14,6 +14,8 @@ class Retired(NamedTuple):
 
     default: Any
     instead: str
+    # Other values that a release or its presets wrote, and that nobody chose.
+    earlier: tuple[Any, ...] = ()
 
 
 @dataclass
@@ -50,11 +52,17 @@ class Section(BaseModel):
         section: Self = validate(given)
         if former:
             section._given = _Given(former)
-        for key, (default, instead) in cls.retired.items():
+            implied = section._implied_by(former).items()
+            vars(section).update({k: v for k, v in implied if k not in section.model_fields_set})
+        for key, (default, instead, earlier) in cls.retired.items():
             value = former.get(key, default)
-            if (tuple(value) if isinstance(value, list) else value) != default:
+            if (tuple(value) if isinstance(value, list) else value) not in (default, *earlier):
                 _warn_once(f"The setting {key} is retired, and has no effect. {instead}")
         return section
+
+    def _implied_by(self, former: Mapping[str, Any]) -> dict[str, Any]:
+        """Today's values that do what some retired ones did. Those that are stated prevail."""
+        return {}
 
     @model_serializer(mode="wrap")
     def _state_former_keys(self, serialize: Any, info: Any) -> Any:

@@ -1,10 +1,14 @@
 """Settings of the beat stage."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from holterqt.settings.base import Section
+from holterqt.settings.base import Retired, Section
+from holterqt.settings.fitted import FITTED
+
+_NO_VETO = "No rule overrules a T end. A later wave now counts by t_terms.wave_to_come."
 
 
 class DetectionSettings(Section):
@@ -74,6 +78,15 @@ class ShapeSettings(Section):
 class DelineationSettings(Section):
     """Placing the markers."""
 
+    retired: ClassVar[Mapping[str, Retired]] = {
+        "t_reach_ms": Retired(7.0, "Choose the convention with t_placement.", earlier=(10.0, 60.0)),
+        "t_max_offset_ms": Retired(7.0, "No recording's T ends are moved as a whole.", (0.0,)),
+        "t_foot_share": Retired(0.18, "A slow tail now counts by t_parts.tangent.", (1.0,)),
+        "t_summit_share": Retired(0.5, _NO_VETO),
+        "t_return_share": Retired(0.3, _NO_VETO),
+        "t_wave_to_come": Retired(2.0, _NO_VETO),
+    }
+
     method: Literal["tangent", "stretch", "shift", "dwt", "cwt", "peak", "prominence"] = "tangent"
     """What ends each beat's T wave: its own tangent; the median beat's tangent, stretched or
     shifted to fit it; or one of NeuroKit2's delineators, which places all markers."""
@@ -87,42 +100,82 @@ class DelineationSettings(Section):
     """How far from where it is expected the QRS onset may be found."""
     end_reach_ms: float = Field(default=8.0, ge=0, le=100)
     """The same for the QRS end."""
-    t_reach_ms: float = Field(default=7.0, ge=2, le=300)
-    """A descent's tangent may end this far before the place at which a reader is expected to end
-    the T wave. A lower value agrees better with readers, and less well with the bare tangent."""
-    t_max_offset_ms: float = Field(default=7.0, ge=0, le=30)
-    """A single median beat's tangent may end this much further out of that reach. If most do, all
-    T ends of the recording are moved back into it by one distance."""
-    t_summit_share: float = Field(default=0.5, gt=0, le=10)
-    """A later summit belongs to the T wave if it is at least this share of the first one's
-    height, and the wave does not return to the baseline between them."""
-    t_return_share: float = Field(default=0.3, ge=0, le=1)
-    """The wave has returned to the baseline where it is under this share of that height."""
-    t_wave_to_come: float = Field(default=2.0, ge=1, le=100)
-    """Even after such a return, no T end stands before a wave that is this many times as high."""
-    t_foot_share: float = Field(default=0.18, gt=0, le=1)
-    """A slow tail belongs to the T wave while it is above this share of the wave's height, for at
-    most 40 ms. 1: tails are ignored."""
+    t_placement: Literal["readers", "tangent", "threshold"] = "readers"
+    """Where the chosen descent ends: where readers mark its foot, by the weights of `t_parts`;
+    where its steepest tangent meets the baseline, as in the papers; or at a threshold."""
+    t_threshold_share: float = Field(default=0.1, gt=0, lt=1)
+    """That threshold, as a share of the height of the wave's last summit."""
     t_alt_chance: float = Field(default=0.2, gt=0, le=1)
     """Another T end is kept as `t_end_alt_s` if its probability is at least this."""
     t_alt_apart_ms: float = Field(default=35.0, gt=0)
     """It must lie at least this far from the chosen one."""
     t_context_s: float = Field(default=3600.0, ge=0)
-    """Epochs within this time whose waves are alike vote on which descent ends the T wave, and on
-    the QRS onset. 0: each epoch chooses on its own."""
+    """Epochs within this time whose waves are alike pool the chances of their T ends, and of
+    their QRS onsets. 0: each epoch chooses on its own."""
     t_under_p_ms: float = Field(default=30.0, ge=0, le=100)
-    """Close to the next beat, a T wave whose steepest tangent would end this much later than a
-    reader would end it has run into the P wave."""
+    """Close to the next beat, a T wave whose tangent ends this much later than its T end has
+    run into the P wave."""
     t_baseline: Literal["tp", "pq", "later"] = "later"
     """The level at which the tangent ends: that just after the T wave (`tp`), that before the QRS
-    (`pq`), or whichever it reaches later without passing the expected end."""
+    (`pq`), or whichever it reaches later."""
     t_level_after_ms: float = Field(default=30.0, ge=0, le=100)
-    """How long after the expected T end the `tp` level is read."""
+    """How long after a descent has slowed the `tp` level is read."""
     tangent_reach_ms: float = Field(default=20.0, ge=2, le=100)
     """How far from the matched median beat's a beat's own steepest descent may lie."""
     tangent_max_error_ms: float = Field(default=3.0, gt=0)
     """Where noise would move a beat's own tangent by more than this, the median beat's tangent
     is shifted to fit the beat's descent instead."""
+
+    def _implied_by(self, former: Mapping[str, Any]) -> dict[str, Any]:
+        """In version 0.1.0 a wide reach asked for the bare tangent, as the papers' presets did."""
+        reach_ms = former.get("t_reach_ms")
+        return (
+            {"t_placement": "tangent"}
+            if isinstance(reach_ms, int | float) and reach_ms >= 20
+            else {}
+        )
+
+
+def _weight(section: str, name: str) -> Any:
+    return Field(default=FITTED[section][name], ge=-1000, le=1000)
+
+
+class TermSettings(Section):
+    """These weights say how much each [term](methods/beats.md#terms) counts in choosing the descent
+    that ends the T wave. They were fitted to readers' marks. 0 switches a term off.
+    """
+
+    network: float = _weight("t_terms", "network")
+    """For a descent at whose end the network expects a reader to end the T wave."""
+    steepness: float = _weight("t_terms", "steepness")
+    """For a descent that is steep."""
+    downhill: float = _weight("t_terms", "downhill")
+    """For a descent that ends much nearer to the baseline than it began."""
+    p_likeness: float = _weight("t_terms", "p_likeness")
+    """For a descent that is like that of this heart's P wave."""
+    wave_to_come: float = _weight("t_terms", "wave_to_come")
+    """For a descent after which a high wave is still to come. A lower weight takes later humps into
+    the T wave, and a higher one leaves them out as U waves."""
+    like_epochs: float = _weight("t_terms", "like_epochs")
+    """For a descent that the epochs with like waves favour. It weighs their word on the QRS onset
+    too."""
+
+
+class PartSettings(Section):
+    """These weights say how far each [part](methods/beats.md#placement) moves the readers' T end
+    from the place at which its descent slows. They were fitted to readers' marks.
+    """
+
+    tangent: float = _weight("t_parts", "tangent")
+    """The share of the way to where the tangent ends. A higher one takes in more of a slow tail."""
+    foot: float = _weight("t_parts", "foot")
+    """In ms, for each share of the descent's speed that a rounded foot keeps."""
+    next_wave: float = _weight("t_parts", "next_wave")
+    """In ms, for each share of that speed with which another wave follows."""
+    crowding: float = _weight("t_parts", "crowding")
+    """The share of the time by which the room before the next QRS falls short of 200 ms."""
+    offset: float = _weight("t_parts", "offset")
+    """In ms, for every T end alike."""
 
 
 class TemplateSettings(Section):
@@ -141,6 +194,10 @@ class TemplateSettings(Section):
 
 class QualitySettings(Section):
     """These settings say when a beat's signal is too poor for its QT to be used."""
+
+    retired: ClassVar[Mapping[str, Retired]] = {
+        "max_jump_ms": Retired(12.0, "Like epochs weigh by t_terms.like_epochs.", (1000.0,)),
+    }
 
     max_error_ms: float = Field(default=15.0, gt=0)
     """A beat is too noisy if its noise is expected to move its QT by more than this."""
@@ -179,8 +236,3 @@ class QualitySettings(Section):
     """Leads with a clear T wave disagree if they end it this far apart."""
     lead_off_share: float = Field(default=0.15, ge=0, lt=1)
     """A lead is off where its part in the QRS falls under this share of its usual part."""
-    max_jump_ms: float = Field(default=12.0, gt=0)
-    """Nearby epochs with like T waves predict where a median beat's T wave ends. If its own T end
-    lies further than this from their prediction, the prediction is taken. A sure T end on its own
-    steepest tangent may lie 2.5 times as far. A QRS onset may lie as far as this, and always
-    16 ms."""

@@ -96,8 +96,9 @@ class QtcSettings(Section):
     """A stretch gets a finding if most of its beats have one for this long, and either end gives a
     prolonged QTc."""
     reading_error_ms: float = Field(default=25.0, ge=0)
-    """How far a reader's QT may lie from holterqt's; about nine in ten lie within the default. If a
-    limit lies within this error, corrected for the rate, the verdict says that it is borderline."""
+    """How far a reader's QT may lie from one that has no [reading
+    error](methods/beats.md#the-reading-error) of its own, as in a table or after an edit. Any other
+    value than the default replaces every recording's own."""
     min_tq_ms: float = Field(default=200.0, ge=0)
     """Outside AF, there is a finding if the T waves of an ECG end nearer than this to the next QRS,
     since the P wave lies there."""

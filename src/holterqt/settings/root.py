@@ -11,9 +11,11 @@ from holterqt.settings.base import Section
 from holterqt.settings.beats import (
     DelineationSettings,
     DetectionSettings,
+    PartSettings,
     QualitySettings,
     ShapeSettings,
     TemplateSettings,
+    TermSettings,
 )
 from holterqt.settings.dynamics import FitSettings, HysteresisSettings, MemorySettings
 from holterqt.settings.input import InputSettings, RunSettings, SubjectSettings
@@ -32,6 +34,8 @@ BEAT_SECTIONS = (
     "detection",
     "shape",
     "delineation",
+    "t_terms",
+    "t_parts",
     "template",
     "quality",
     "rhythm",
@@ -49,6 +53,8 @@ class Settings(Section):
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     shape: ShapeSettings = Field(default_factory=ShapeSettings)
     delineation: DelineationSettings = Field(default_factory=DelineationSettings)
+    t_terms: TermSettings = Field(default_factory=TermSettings)
+    t_parts: PartSettings = Field(default_factory=PartSettings)
     template: TemplateSettings = Field(default_factory=TemplateSettings)
     quality: QualitySettings = Field(default_factory=QualitySettings)
     rhythm: RhythmSettings = Field(default_factory=RhythmSettings)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import holterqt
-from holterqt.beats.markers.averaged_complex import mark_complexes
+from holterqt.beats.markers.median_beat import mark_complexes
 from holterqt.beats.shapes.medians import median_beats
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.strip import read_strip
@@ -68,8 +68,8 @@ def test_stretching_recovers_a_stretched_t_wave():
 def test_one_averaged_complex_is_delineated_like_any_beat():
     samples = gaussian_ecg(np.array([0.3]), np.array([0.57]), 1)
     samples[450:] = np.nan
-    found = mark_complexes(samples.T[None], np.arange(FS) / FS - 0.3, PLAIN)
-    assert found.t_end_s[0] == pytest.approx(0.27 + 2 * T_SD_S, abs=1.5e-3)
+    found = mark_complexes(samples.T[None], 1000 * np.arange(FS) / FS - 300, PLAIN)
+    assert found.t_end_ms[0] == pytest.approx(270 + 2000 * T_SD_S, abs=1.5)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 8, 20, 44])

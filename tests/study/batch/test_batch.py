@@ -147,6 +147,19 @@ def test_results_of_another_version_are_redone(batch, out):
     assert list(batch()["action"]) == ["analysed", "skipped"]
 
 
+def test_another_inputs_results_of_another_version_are_named(batch, study, out, capsys, tmp_path):
+    other = tmp_path / "other"
+    other.mkdir()
+    shutil.move(study / "b.csv", other)
+    batch(source=other)
+    older = summary(out / "b") | {"measured_by": {"version": "0.1.0", "digest": "e672206"}}
+    (out / "b" / "summary.json").write_text(json.dumps(older))
+    batch()
+    assert "versions that measured these recordings differ" in capsys.readouterr().err
+    assert batch(source=other)["action"]["b"] == "analysed"
+    assert "versions" not in capsys.readouterr().err
+
+
 def test_a_damaged_or_missing_result_is_made_again(batch, out):
     batch()
     whole = contents(out)

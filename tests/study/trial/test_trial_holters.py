@@ -157,3 +157,13 @@ def test_raw_holters_give_the_planted_effect_by_the_clock(tmp_path):
     assert at_the_peak(trial)["ddqtcf_ms"] == pytest.approx(10, abs=1)
     page = (trial.save(tmp_path / "out") / "report.html").read_text(encoding="utf-8")
     assert "median beats before and after" in page
+
+
+def test_a_recording_that_another_version_measured_is_a_finding_of_the_headline(results, changed):
+    def scopes(folder):
+        found = analyze_trial(folder, STUDY.design()).summary["findings"]
+        return [each["scope"] for each in found if each["code"] == "versions_differ"]
+
+    older = {"measured_by": {"version": "0.1.0", "digest": "e672206"}}
+    assert scopes(results) == []
+    assert scopes(changed(STUDY.design()["record"][0], summary=lambda s: s | older)) == ["headline"]

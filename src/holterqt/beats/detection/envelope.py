@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.beats.running import window_quantiles
+from holterqt.beats.spans import TINY
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
 from holterqt.stage import Bools, Floats, Ints
@@ -15,18 +16,19 @@ OUTLINE_HZ = 2 * CELLS_PER_S
 # What the envelope and the detector see either side of a peak.
 MARGIN_S = 20
 
+# The networks' weights hold only for these values. The outline keeps the QRS and drops muscle
+# noise; the bands are those of T waves and motion, of the QRS, and of muscle and spikes.
 _OUTLINE_LOWPASS_HZ = 40.0
 _BANDS_HZ = {"low": (3.0, 8.0), "mid": (8.0, 20.0), "high": (20.0, 50.0)}
-_SMOOTH_CELLS = 15
+_SMOOTH_CELLS = 15  # about the length of a QRS
 _TICK = 5  # cells between the energies that levels are taken from
 _BLOCK = 25  # cells that share a weight
-_BLOCKS_PER_S = CELLS_PER_S // _BLOCK
 # A lead gains no more weight once its peaks have this many times its background's energy.
 _CLEAR_RATIO = 150.0
+# A lead with less than this share of the best one's energy counts as noisy, however clean.
 _SMALL_LEAD = 1e-3
 # A lead loses weight once its peaks vary this many times more than the steadiest lead's.
 _ERRATIC = 2.5
-TINY = np.float32(1e-20)
 
 
 @dataclass(frozen=True)
@@ -107,12 +109,12 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     highest = runs.maxima(energy, ticks)
     highest[:, 1:] = np.maximum(highest[:, 1:], highest[:, :-1])
     # Dead seconds sort last and are not counted, so that the level holds up to a gap's edge.
-    highest[dead.reshape(len(dead), -1, _BLOCKS_PER_S).all(axis=2)] = np.inf
+    highest[dead.reshape(len(dead), -1, CELLS_PER_S // _BLOCK).all(axis=2)] = np.inf
     padded = np.pad(highest, ((0, 0), (5, 5)), constant_values=np.inf)
     nearby = np.sort(sliding_window_view(padded, 11, axis=1), axis=2)
     last = np.maximum(np.isfinite(nearby).sum(axis=2, keepdims=True) - 1, 0)
     quartiles = np.take_along_axis(nearby, last * np.arange(1, 4) // 4, axis=2)
-    quartiles = np.repeat(np.nan_to_num(quartiles, posinf=0), _BLOCKS_PER_S, axis=1)
+    quartiles = np.repeat(np.nan_to_num(quartiles, posinf=0), CELLS_PER_S // _BLOCK, axis=1)
     low, peak, high = np.moveaxis(quartiles + np.float32(1e-14), 2, 0).copy()
     step = _BLOCK // _TICK
     margin = (ticks - step) // 2

@@ -8,23 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.detection.envelope import TINY, Envelope
+from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.shapes import grouping
+from holterqt.beats.spans import TINY
 from holterqt.settings.beats import DetectionSettings
 from holterqt.signal.condition import CELLS_PER_S
 from holterqt.stage import Bools, Floats, Ints
 
-# All in cells of 8 ms.
+# Times are in cells of 8 ms, on which the networks were trained. A peak is the highest this far.
 _PEAK_REACH = 10
-_NEAR = np.array([-36, -28, -21, -15, -10, -5, 5, 10, 15, 21, 28, 36])
-_SIDE = np.array([-12, -6, 0, 6, 12])
-_POOLED = {4: (-68, -59, -50, -41, 41, 50, 59, 68), 16: (-220, -187, -154, -121, -88)}
-_EDGE = 2 * CELLS_PER_S
-_LONGEST_PR, _QRS_BEFORE_T = 44, np.arange(13, 26)
+# The features reach this far, so no peak is taken nearer to the ends of a stretch.
+EDGE = 2 * CELLS_PER_S
+# The second network knows so many sure beats on either side.
 _NEIGHBOURS = 6
-_COMPANY_S = 6
-_RECURS = 0.93
+# A heart beats again within this time, and in noise with a shape that correlates this well.
+_COMPANY_S, _RECURS = 6, 0.93
 # Beyond these log odds the first network's word is final.
 SURE = 6.0
 
@@ -56,13 +55,15 @@ def find_peaks(envelope: Envelope, qrs_mv: float, settings: DetectionSettings) -
     energy = mid + np.float32(0.15) * low
     is_peak = (energy == _running_max(energy, _PEAK_REACH)) & (mid > settings.min_height**2)
     is_peak[1:] &= energy[1:] > energy[:-1]
-    cells = np.flatnonzero(is_peak[_EDGE:-_EDGE]) + _EDGE
+    cells = np.flatnonzero(is_peak[EDGE:-EDGE]) + EDGE
     at, own = cells[:, None], mid[cells, None]
     weight, peak = envelope.at(envelope.weight, cells), envelope.at(envelope.peak, cells)
     heights = envelope.lead_heights(cells)
     noise = envelope.relative_background(cells)[:, None]
     usual = peak.max(axis=1, keepdims=True) / np.float32((0.15 * qrs_mv) ** 2 + TINY)
-    far = np.array(_POOLED[16])
+    # Where the energy is read: in the QRS, at its P and T waves, and at the beats around.
+    side, near = np.array([-12, -6, 0, 6, 12]), np.array([-36, -28, -21, -15, -10, -5])
+    middling, far = np.array([-68, -59, -50, -41]), np.array([-220, -187, -154, -121, -88])
     ratios = [
         own,
         noise,
@@ -70,12 +71,12 @@ def find_peaks(envelope: Envelope, qrs_mv: float, settings: DetectionSettings) -
         usual,
         np.exp((weight * np.log(heights + 1e-3)).sum(axis=1, keepdims=True)),
         np.where(weight > 0.05, heights, 1e3).min(axis=1, keepdims=True),
-        mid[at + _NEAR] / own,
-        low[at + _SIDE] / own,
-        high[at + _SIDE] / own,
+        mid[at + np.append(near, -near[::-1])] / own,
+        low[at + side] / own,
+        high[at + side] / own,
         _running_max(low, 16)[at + np.array([-36, 36])] / own,
         _running_max(high, 16)[at + np.array([-36, 36])] / own,
-        _running_max(mid, 4)[at + np.array(_POOLED[4])] / own,
+        _running_max(mid, 4)[at + np.append(middling, -middling[::-1])] / own,
         _running_max(mid, 16)[at + np.append(far, -far)] / own,
     ]
     return Peaks(cells, _log(np.hstack(ratios).astype(np.float32)))
@@ -165,14 +166,15 @@ def _atrial_spikes(envelope: Envelope, cells: Ints) -> Bools:
     """Pacing spikes too wide to be cut out: as strong at all frequencies, and a PR before a QRS."""
     low, mid, high = (envelope.bands[name][cells] for name in ("low", "mid", "high"))
     flat_spectrum = (high > 0.8 * mid) & (low > 0.25 * mid)
-    before_qrs = (np.diff(cells) < _LONGEST_PR) & (high < 0.6 * mid)[1:]
+    before_qrs = (np.diff(cells) < 0.35 * CELLS_PER_S) & (high < 0.6 * mid)[1:]
     return flat_spectrum & np.append(before_qrs, False)[: len(cells)]
 
 
 def _back_from_t_waves(envelope: Envelope, cells: Ints) -> Ints:
     """A tall T wave right after a small QRS can hide it. The QRS is as strong, and far sharper."""
     low, mid, high = (envelope.bands[name] for name in ("low", "mid", "high"))
-    earlier = cells - _QRS_BEFORE_T[high[cells[:, None] - _QRS_BEFORE_T].argmax(axis=1)]
+    lags = np.arange(CELLS_PER_S // 10 + 1, CELLS_PER_S // 5 + 1)
+    earlier = cells - lags[high[cells[:, None] - lags].argmax(axis=1)]
     slow = low[cells] > 3 * mid[cells]
     is_qrs = (high[earlier] > 4 * high[cells]) & (mid[earlier] > 0.5 * mid[cells])
     return np.where(slow & is_qrs & (low[earlier] < 2 * mid[earlier]), earlier, cells)

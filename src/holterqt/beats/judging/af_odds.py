@@ -9,13 +9,14 @@ import numpy as np
 
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.running import running_mean, running_median
+from holterqt.beats.spans import BLOCK
 from holterqt.stage import Floats
 
+# Fewer intervals than this have no pattern.
 MIN_INTERVALS = 4
 # The weights hold only for these values, which is why they are not settings.
 HALF_WINDOWS = (3, 10, 40)
 LAGS = 8
-BLOCK = 8192
 
 
 def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
@@ -23,7 +24,7 @@ def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
     network = network or load_network("af_odds")
     margin = max(HALF_WINDOWS) + 2 * LAGS
     parts = []
-    for start in range(0, len(rr_ms), BLOCK):  # blocks keep ten days of beats in little memory
+    for start in range(0, len(rr_ms), BLOCK):
         first = max(start - margin, 0)
         features = rr_features(rr_ms[first : start + BLOCK + margin])
         parts.append(network(features[start - first : start - first + BLOCK])[:, 0])

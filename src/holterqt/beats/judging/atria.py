@@ -1,35 +1,39 @@
-"""What the median beats' slow waves say of the atria."""
+"""What the P waves, and the slow waves of the median beats, say of the atria."""
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.beats.columns import Columns
+from holterqt.beats.shapes.complexes import Complexes
 from holterqt.settings.sequence import RhythmSettings
+from holterqt.signal.baseline import cosine
+from holterqt.signal.condition import Conditioned
 from holterqt.stage import Bools, Floats, Ints
 
+# The weights of the epochs around, since one median beat can show a wave by chance.
 _VOTES = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
 # Coarse fibrillation looks much like flutter, so in AF the odds must be this many times higher.
 _ODDS_IN_AF = 4
 # Below the first chance sinus P waves are taken to be absent, and above the second to be there.
 _NO_SINUS, _SURELY_SINUS = 0.3, 0.9
+# A beat whose P wave is this like its neighbours' has these odds of AF, if theirs is surely sinus.
 _LIKE_ITS_NEIGHBOURS, _SINUS_LOG_ODDS = 0.45, -4.0
+# Where before the QRS onset a P wave lies, clear of the QRS itself.
+_BEFORE_ONSET_MS = np.arange(32, 248, 8)
 
 
-def atrial_chances(groups: Columns, conducted_beats: Ints) -> tuple[Floats, Floats]:
-    """Per group, the chances of flutter and of sinus P waves, over the epochs around it.
+def over_epochs(chance: Floats, epoch: Ints, conducted_beats: Ints) -> Floats:
+    """Per group, the chance of an atrial rhythm over the epochs around it.
 
     Each group has as many votes as it has conducted beats.
     """
-    epoch = groups["epoch"] - groups["epoch"].min()
+    epoch = epoch - epoch.min()
 
     def around(values: Floats) -> Floats:
         summed = np.convolve(np.bincount(epoch, values * conducted_beats), _VOTES)
         return summed[epoch + len(_VOTES) // 2]
 
-    votes = np.maximum(around(np.ones(len(epoch))), 1)
-    flutter, sinus = (around(groups[name]) / votes for name in ("flutter", "sinus"))
-    return flutter.astype(np.float32), sinus.astype(np.float32)
+    return (around(chance) / np.maximum(around(np.ones(len(epoch))), 1)).astype(np.float32)
 
 
 def in_flutter(chance: Floats, af: Bools, settings: RhythmSettings) -> Bools:
@@ -48,3 +52,21 @@ def sinus_log_odds(table: pd.DataFrame) -> Floats:
     """The log odds of AF for beats that share a median beat's clear sinus P wave; else zero."""
     shares_it = numbers(table, "p_wave") > _LIKE_ITS_NEIGHBOURS
     return _SINUS_LOG_ODDS * (shares_it & (numbers(table, "sinus_chance") > _SURELY_SINUS))
+
+
+def p_waves(
+    signal: Conditioned, smooth: Floats, onsets: Ints, beats: Complexes
+) -> tuple[Floats, Floats]:
+    """Per beat, the correlation of the stretch before its QRS with the mean of the others in its
+    group; per group, the RMS in mV of what its beats have in common there."""
+    offsets = _BEFORE_ONSET_MS * signal.rate // 1000
+    own = np.take(smooth, onsets[:, None] - offsets, axis=1)
+    trend = np.linalg.qr(np.vander(offsets.astype(float), 2))[0].astype(np.float32)
+    own = (own - own @ trend @ trend.T).transpose(1, 0, 2)
+    common_mv = np.sqrt(np.mean(beats.group_means(own) ** 2, axis=(1, 2)))
+    own *= np.sqrt(beats.weights)[..., None]
+    own /= np.sqrt(np.einsum("blw,blw->b", own, own))[:, None, None] + np.float32(1e-20)
+    means = beats.group_means(own)
+    size = np.bincount(beats.group)[beats.group]
+    others = means[beats.group] * size[:, None, None].astype(np.float32) - own
+    return np.where(size > 1, cosine(own, others), np.nan), common_mv

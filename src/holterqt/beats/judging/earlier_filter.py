@@ -8,7 +8,8 @@ is, the filter was there.
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.markers.averaged_complex import mark_complexes
+from holterqt.beats.markers.median_beat import mark_complexes
+from holterqt.beats.spans import SLOW_STEP_MS
 from holterqt.findings import Finding
 from holterqt.settings import Settings
 from holterqt.signal.baseline import magnitude
@@ -17,14 +18,16 @@ from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians, typical_me
 
 # Butterworth filters, by order and cut-off in Hz.
 _FILTERS = [(n, hz) for n in (1, 2, 3, 4, 5) for hz in np.geomspace(0.2, 1.5, 24)]
-_BEFORE_ONSET_MS = 16
 # The share of a beat's cycle that lies on the baseline, in an ECG that is not too fast to tell.
 _RESTING_SHARE = 0.25
-_FLATTER, _BENT_SHARE, _MOVED_MS = 1.8, 0.05, 18.0
-# Few devices filter below this, and undoing such a filter flattens many a depressed ST too.
-_RARE_BELOW_HZ, _FLATTER_IF_RARE = 0.35, 3.0
-# This share of the evidence is enough if the swing was taken for a wave of its own.
-_HINTED, _ANOTHER_WAVE_MS = 0.78, 90.0
+# The baseline must swing by this share of the T wave's height.
+_BENT_SHARE = 0.05
+# Undoing the filter must leave it so many times flatter, and move the QT by so many ms. Less
+# flattening is enough if the QT moves so far that the swing was taken for a wave of its own.
+_EVIDENCE = ((1.8, 18.0), (1.4, 90.0))
+# Few devices filter below this, and undoing such a filter flattens many a depressed ST too. So it
+# needs this many times the evidence.
+_RARE_BELOW_HZ, _IF_RARE = 0.35, 5 / 3
 
 
 def filtered_input(
@@ -34,21 +37,21 @@ def filtered_input(
     if (index := typical_median(beats, valid)) is None:
         return []
     own = beats[valid & (beats["median_beat"] == index)]
-    onset_ms = 1000 * (own["q_onset_s"] - own["r_s"]).median() - _BEFORE_ONSET_MS
+    onset_ms = 1000 * (own["q_onset_s"] - own["r_s"]).median() - 2 * SLOW_STEP_MS
     cycle = _cycle(medians.samples_mv[index].astype(float), onset_ms, own["rr_ms"].median())
     restored = _without_filters(cycle)
     unrest = _unrest(restored)
     best, bent = int(unrest.argmin()), _unrest(cycle[None])[0]
-    flatter = _FLATTER_IF_RARE if _FILTERS[best][1] < _RARE_BELOW_HZ else _FLATTER
-    if (
-        bent < _HINTED * flatter * unrest[best]
-        or bent < _BENT_SHARE * own["t_amplitude_mv"].median()
-    ):
+    flatter = (
+        bent / (unrest[best] + 1e-20) / (_IF_RARE if _FILTERS[best][1] < _RARE_BELOW_HZ else 1)
+    )
+    needed_ms = [moved_ms for least, moved_ms in _EVIDENCE if flatter >= least]
+    if not needed_ms or bent < _BENT_SHARE * own["t_amplitude_mv"].median():
         return []
     times_ms = np.arange(-cycle.shape[1], cycle.shape[1]) * STEP_MS + onset_ms
-    marked = mark_complexes(np.tile(restored[best], 2)[None], times_ms / 1000, settings)
-    moved_ms = 1000 * (marked.t_end_s[0] - marked.q_onset_s[0]) - own["qt_ms"].median()
-    if not abs(moved_ms) >= (_MOVED_MS if bent >= flatter * unrest[best] else _ANOTHER_WAVE_MS):
+    marked = mark_complexes(np.tile(restored[best], 2)[None], times_ms, settings)
+    moved_ms = marked.t_end_ms[0] - marked.q_onset_ms[0] - own["qt_ms"].median()
+    if not abs(moved_ms) >= min(needed_ms):
         return []
     message = (
         f"The ST-T looks bent by an earlier high-pass filter, of about {_FILTERS[best][1]:.1f} Hz. "

@@ -7,22 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.columns import LABELS, Columns
+from holterqt.beats.columns import LABELS
+from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.running import running_median
 from holterqt.beats.shapes.complexes import group_medians
 from holterqt.beats.shapes.families import likeness_of
 from holterqt.settings.beats import ShapeSettings
 from holterqt.stage import Bools, Floats, Ints
 
-# Epochs whose leading shapes vote on the dominant one.
-_VOTERS = 13
+# No QRS is wide that lasts less than this.
 _NORMAL_QRS_MS = 110.0
-_STEADY_P = 0.7
 # A shape is established in an epoch from this many beats.
 _ESTABLISHED = 4
+# A beat is odd at this many times the usual distance from its median beat, which noise raises.
 _ODD_TIMES_USUAL = 6
+# A rare shape that is on time and correlates this well with the dominant one is conducted too.
 _NEARLY_ALIKE = 0.8
-_IRREGULAR_EARLY_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,6 @@ class _Timing:
 
     size: Ints
     early: Floats
-    late: Floats
     in_run: Floats
     with_p: Floats
 
@@ -44,26 +43,29 @@ class Labels:
     leaders: Ints  # of those, each epoch's main group
 
 
-def label_by_shape(beats: Columns, groups: Columns, settings: ShapeSettings) -> Labels:
-    group, qrs_ms = beats["group"], groups["qrs_ms"]
-    early, late = _early_and_late(beats["rr_ms"], settings)
-    timing = _timing(beats, early, late)
-    _, epoch = np.unique(groups["epoch"], return_inverse=True)
+def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeSettings) -> Labels:
+    group, qrs_ms = beats.group, groups.qrs_ms
+    early, late = _early_and_late(rr_ms, settings)
+    timing = _timing(beats, early)
+    _, epoch = np.unique(groups.epoch, return_inverse=True)
     claim = _claim_to_be_conducted(timing, qrs_ms)
     leaders = _best_per_epoch(claim, epoch)
     leader, dominant = leaders[epoch], _dominant(groups, leaders, claim, settings)[epoch]
     everyone = np.arange(len(epoch))
-    to_dominant, to_leader = likeness_of(groups, everyone, np.column_stack([dominant, leader])).T
+    to_dominant, to_leader = likeness_of(
+        groups.shapes, everyone, np.column_stack([dominant, leader])
+    ).T
     wider = qrs_ms > np.maximum(qrs_ms[dominant] + settings.wider_ms, _NORMAL_QRS_MS)
     established = timing.size >= np.minimum(_ESTABLISHED, timing.size[leader])
 
     # A new posture, a lead that fails or a passing bundle branch block: another shape, in step.
-    after_p = (timing.with_p > 0.6) & (groups["p_mv"] > 0.6 * groups["p_mv"][dominant])
+    after_p = (timing.with_p > 0.6) & (groups.p_mv > 0.6 * groups.p_mv[dominant])
     takes_over = established & (timing.early < 0.3) & (timing.in_run > 0.7)
     takes_over &= after_p | (~wider & (everyone == leader))
     leads = (takes_over | (to_dominant > settings.same_correlation))[leader]
     likeness = np.where(leads, np.maximum(to_dominant, to_leader), to_dominant)
-    likeness += settings.irregular_slack * (timing.early[leader] > _IRREGULAR_EARLY_SHARE)
+    is_irregular = timing.early[leader] > 0.15
+    likeness += settings.irregular_slack * is_irregular
     alike = takes_over | (likeness > settings.same_correlation) & ~(wider & (timing.early > 0.5))
     # Breathing splits one shape in two whose beats alternate, and leaves its duration alone.
     breathing = (timing.size > timing.size[leader] / 3) & (timing.early < 0.1) & after_p
@@ -75,7 +77,7 @@ def label_by_shape(beats: Columns, groups: Columns, settings: ShapeSettings) -> 
     # Beside a paced rhythm, the subject's own beats are the narrow ones.
     own = paced[dominant] & ~paced & (qrs_ms < settings.paced_qrs_ms) & (timing.early < 0.5)
     typical = (typical | own & established) & ~paced
-    on_time, noisy = ~early & ~late, beats["background"] > settings.noisy_background**2
+    on_time, noisy = ~early & ~late, beats.background > settings.noisy_background**2
     on_time[:-1] &= on_time[1:]
     excused = on_time & ~established[group] & (noisy | (~wider & (likeness > _NEARLY_ALIKE))[group])
     unknown = noisy & (~established & ~wider)[group]
@@ -84,7 +86,9 @@ def label_by_shape(beats: Columns, groups: Columns, settings: ShapeSettings) -> 
         [np.int8(LABELS.index(name)) for name in "PNQ"],
         np.int8(LABELS.index("V")),
     )
-    odd = ~typical[group] | _far_from_own_group(beats, settings)
+    usual = group_medians(beats.distance, group)[group]
+    odd = beats.distance > np.maximum(settings.odd_distance, _ODD_TIMES_USUAL * usual)
+    odd |= ~typical[group]
     return Labels(label, odd & (label == LABELS.index("N")), typical, leaders[typical[leaders]])
 
 
@@ -100,25 +104,19 @@ def _claim_to_be_conducted(timing: _Timing, qrs_ms: Floats) -> Floats:
 
 
 def _paced(
-    groups: Columns, dominant: Ints, likeness: Floats, timing: _Timing, settings: ShapeSettings
+    groups: Groups, dominant: Ints, likeness: Floats, timing: _Timing, settings: ShapeSettings
 ) -> Bools:
     """By a spike or a sharp start. Beats of the dominant shape all go by their majority."""
-    qrs_ms = groups["qrs_ms"]
-    sharp = (groups["sharpness"] > settings.paced_sharpness) & (timing.early < 0.5)
-    paced = (groups["spiked"] & (qrs_ms >= settings.paced_qrs_ms)) | (
+    qrs_ms = groups.qrs_ms
+    sharp = (groups.sharpness > settings.paced_sharpness) & (timing.early < 0.5)
+    paced = (groups.spiked & (qrs_ms >= settings.paced_qrs_ms)) | (
         sharp & (qrs_ms >= settings.paced_qrs_ms + settings.wider_ms)
     )
     usual = (likeness > settings.same_correlation) & (np.abs(qrs_ms - qrs_ms[dominant]) < 60)
     near = np.ones(2 * int(settings.context_s / settings.epoch_s) + 1)
-    votes = np.bincount(groups["epoch"], timing.size * usual * (paced - 0.5))
-    majority = np.convolve(votes, near)[len(near) // 2 + groups["epoch"]] > 0
+    votes = np.bincount(groups.epoch, timing.size * usual * (paced - 0.5))
+    majority = np.convolve(votes, near)[len(near) // 2 + groups.epoch] > 0
     return np.where(usual, majority & (qrs_ms >= settings.paced_qrs_ms), paced)
-
-
-def _far_from_own_group(beats: Columns, settings: ShapeSettings) -> Bools:
-    group, distance = beats["group"], beats["distance"]
-    usual = group_medians(distance, group)
-    return distance > np.maximum(settings.odd_distance, _ODD_TIMES_USUAL * usual[group])
 
 
 def _early_and_late(rr_ms: Floats, settings: ShapeSettings) -> tuple[Bools, Bools]:
@@ -132,13 +130,14 @@ def _early_and_late(rr_ms: Floats, settings: ShapeSettings) -> tuple[Bools, Bool
     return rr_ms < settings.premature_share * usual, rr_ms * settings.premature_share**2 > usual
 
 
-def _timing(beats: Columns, early: Bools, late: Bools) -> _Timing:
-    group = beats["group"]
+def _timing(beats: Beats, early: Bools) -> _Timing:
+    group = beats.group
     size = np.bincount(group)
     same = np.diff(group) == 0
     in_run = np.append(same, False) / 2 + np.append(False, same) / 2
-    with_p = (beats["p_wave"] > _STEADY_P) & ~early
-    return _Timing(size, *(np.bincount(group, x) / size for x in (early, late, in_run, with_p)))
+    has_steady_p = beats.p_wave > 0.7
+    with_p = has_steady_p & ~early
+    return _Timing(size, *(np.bincount(group, x) / size for x in (early, in_run, with_p)))
 
 
 def _best_per_epoch(score: Floats, epoch: Ints) -> Ints:
@@ -146,19 +145,17 @@ def _best_per_epoch(score: Floats, epoch: Ints) -> Ints:
     return order[np.flatnonzero(np.diff(epoch[order], prepend=-1))]
 
 
-def _dominant(groups: Columns, leader: Ints, claim: Floats, settings: ShapeSettings) -> Ints:
+def _dominant(groups: Groups, leader: Ints, claim: Floats, settings: ShapeSettings) -> Ints:
     """Per epoch, the nearest of the leaders around it that has about the most support."""
     reach = settings.context_s / settings.epoch_s
-    offsets = np.unique(
-        np.rint(
-            np.linspace(-1, 1, _VOTERS) ** 3 * reach / 2 + np.linspace(-1, 1, _VOTERS) * reach / 2
-        )
-    )
+    # A dozen epochs vote, which lie closer together the nearer they are.
+    spread = np.linspace(-1, 1, 13)
+    offsets = np.unique(np.rint((spread**3 + spread) * reach / 2))
     offsets = offsets[np.argsort(np.abs(offsets), kind="stable")].astype(int)
     around = np.arange(len(leader))[:, None] + offsets
     there = (around >= 0) & (around < len(leader))
     around = around.clip(0, len(leader) - 1)
-    agree = likeness_of(groups, leader, leader[around]) > settings.same_correlation
+    agree = likeness_of(groups.shapes, leader, leader[around]) > settings.same_correlation
     votes = claim[leader[around]] * there
     support = (votes * agree).sum(axis=1) / votes.sum(axis=1)
     offered = support[around] * there

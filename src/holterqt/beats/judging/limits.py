@@ -1,32 +1,28 @@
 """Rates and QTs beyond what can be measured."""
 
-import numpy as np
 import pandas as pd
 
 from holterqt.beats.markers.median_beat import Markers
-from holterqt.beats.shapes.medians import AFTER_MS, MedianBeats
+from holterqt.beats.shapes.medians import AFTER_MS
+from holterqt.beats.spans import CLEAR_OF_QRS_MS
 from holterqt.findings import Finding
 from holterqt.settings.sequence import ValiditySettings
 from holterqt.signal.baseline import magnitude
 from holterqt.signal.survey import FASTEST_BPM
 from holterqt.stage import Bools
 
-_ST_MS, _LAST_MS = 200, 40
 # A P wave could be the last thing in a median beat, but would not be this high.
 _UNFINISHED_SHARE, _OF_QRS = 0.6, 0.08
+# A limit is named once this share of the beats lies beyond it.
 _MANY_BEATS = 0.25
 
 
-def outlasts_window(medians: MedianBeats, markers: Markers) -> Bools:
+def outlasts_window(markers: Markers) -> Bools:
     """Whether the T wave is still high where the median beat ends, with no next beat in sight."""
-    width = medians.leads.shape[2]
-    whole = np.flatnonzero(medians.end >= width)
-    height = magnitude(medians.leads[whole, :, medians.anchor + medians.count(_ST_MS) :])
-    last_mv = height[:, -medians.count(_LAST_MS) :].mean(axis=1)
-    unseen = markers.hidden[whole] | ~(markers.t.height_mv[whole] > _UNFINISHED_SHARE * last_mv)
-    outlasts = np.zeros(len(medians.end), bool)
-    outlasts[whole] = unseen & (last_mv > _OF_QRS * markers.qrs_mv[whole])
-    return outlasts
+    medians = markers.medians
+    last_mv = magnitude(medians.leads[..., -medians.count(CLEAR_OF_QRS_MS) :]).mean(axis=1)
+    unseen = markers.hidden | (markers.tangent.height_mv <= _UNFINISHED_SHARE * last_mv)
+    return (medians.end_ms >= AFTER_MS) & unseen & (last_mv > _OF_QRS * markers.qrs_mv)
 
 
 def out_of_range(beats: pd.DataFrame, too_fast: bool, settings: ValiditySettings) -> list[Finding]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from holterqt.beats.running import (
+    SCATTER_HALF_BEATS,
     long_runs,
     running_mean,
     running_median,
@@ -11,12 +12,12 @@ from holterqt.beats.running import (
 )
 from holterqt.stage import Bools, Floats
 
-_LEVEL_HALF_BEATS = 30
 # A step this many times the local RR is taken for more than one RR.
 _LONG = 1.6
 # In real AF at most 5% of the RRs are longer than 1.8 times the local RR. Where more steps are,
 # rows are missing; elsewhere a long step is left to be judged like any other RR.
 _TOO_LONG, _MOST_NATURAL_SHARE, _SHARE_HALF_BEATS = 1.8, 0.07, 250
+# Chance seldom makes short and long take turns so often.
 _BIGEMINY_TURNS = 6
 
 
@@ -38,7 +39,7 @@ def spans_missing_rows(step_ms: Floats, after_ectopic: Bools) -> Bools:
 
 def _single_rr_ms(step_ms: Floats) -> Floats:
     """The local median of the steps that span one RR, even if those are only a third of all."""
-    half, places = _LEVEL_HALF_BEATS, np.arange(len(step_ms))
+    half, places = SCATTER_HALF_BEATS, np.arange(len(step_ms))
     level_ms = window_quantiles(np.pad(step_ms, half, mode="reflect"), 2 * half + 1, 0.2)
     for _ in range(3):
         single = step_ms < 1.5 * level_ms

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from holterqt.beats.running import cover, running_median, runs, shifted, side_medians
+from holterqt.beats.running import LEVEL_BEATS, cover, running_median, runs, shifted, side_medians
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.stage import Bools, Floats
 
-LEVEL_BEATS = 5
-ONSET_BEATS = 3
-STEADY_P_LIKENESS = 0.8
-SPREAD_HALF_BEATS = 20
+# Against P waves as like one another as this, one that differs comes from another focus.
+_STEADY_P = 0.8
+# Sinus variability is taken over so many beats on either side, which spans several breaths.
+_SPREAD_HALF_BEATS = 20
 
 
 def premature_beats(rr_ms: Floats, conducted: Bools, odd: Bools, settings: RhythmSettings) -> Bools:
@@ -43,7 +43,7 @@ def _limit(rr_ms: Floats, plain: Bools, settings: RhythmSettings) -> Floats:
     if len(log_rr) < 2:
         return np.full(len(rr_ms), settings.premature_max)
     change = np.abs(np.diff(log_rr, prepend=log_rr[1]))
-    spread = running_median(change, SPREAD_HALF_BEATS, every=4)
+    spread = running_median(change, _SPREAD_HALF_BEATS, every=4)
     spread = spread[np.maximum(np.cumsum(plain) - 1, 0)]
     limit = np.minimum(settings.premature_spreads * spread, settings.premature_max)
     return np.maximum(limit, settings.premature_min)
@@ -53,8 +53,8 @@ def odd_p_waves(p_wave: Floats, settings: RhythmSettings) -> Bools:
     """Beats whose P wave is unlike the steady one around them, so comes from another focus."""
     measured = np.isfinite(p_wave)
     usual = np.full(len(p_wave), np.nan)
-    usual[measured] = running_median(p_wave[measured], SPREAD_HALF_BEATS // 2, every=4)
-    return (usual > STEADY_P_LIKENESS) & (p_wave < usual - settings.odd_p_drop)
+    usual[measured] = running_median(p_wave[measured], _SPREAD_HALF_BEATS // 2, every=4)
+    return (usual > _STEADY_P) & (p_wave < usual - settings.odd_p_drop)
 
 
 def _alternating(early: Bools) -> Bools:
@@ -89,8 +89,8 @@ def _tachycardias(rr_ms: Floats, plain: Bools, settings: RhythmSettings) -> Bool
     total_ms = np.r_[0, np.cumsum(level_ms)]
     mean_ms = (total_ms[stops] - total_ms[starts]) / (stops - starts)
     outside_ms = np.maximum(
-        level_ms.take(starts - ONSET_BEATS, mode="clip"),
-        level_ms.take(stops - 1 + ONSET_BEATS, mode="clip"),
+        level_ms.take(starts - 1 - LEVEL_BEATS // 2, mode="clip"),
+        level_ms.take(stops + LEVEL_BEATS // 2, mode="clip"),
     )
     inside_ms = np.maximum(mean_ms, np.minimum(level_ms[starts], level_ms[stops - 1]))
     found = (mean_ms < settings.tachycardia_rr_ms) & (

@@ -1,12 +1,21 @@
 """What a beat's own signal says against it."""
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
-from holterqt.beats.columns import SIGNAL_FAULTS, Columns
+import numpy as np
+import pandas as pd
+
+from holterqt.beats.column_arrays import numbers, worded
+from holterqt.beats.columns import SIGNAL_FAULTS
+from holterqt.beats.markers.each_beat import BeatMarkers
 from holterqt.beats.markers.median_beat import Markers
-from holterqt.beats.shapes.complexes import Complexes, group_medians
+from holterqt.beats.rows import Rows
+from holterqt.beats.shapes.complexes import Complexes
+from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, USUAL_QT_MS
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
+from holterqt.settings import Settings
 from holterqt.settings.beats import QualitySettings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned
@@ -15,115 +24,113 @@ from holterqt.wording import duration
 
 # In order of precedence; a beat's fault is kept as its index here.
 FAULTS = (*SIGNAL_FAULTS, "")
-_T_COLUMNS = (
-    "expected_error_ms",
-    "t_peak_s",
-    "t_end_s",
-    "t_tangent_s",
-    "t_tangent_mv",
-    "t_level_s",
-    "qt_template_ms",
-)
-_AROUND_S = 0.03
-_USUAL_QT_S = 0.4
 # All leads unreadable for longer than this could hide a beat.
-_GAP_S = 0.25
-# A hidden T end this close to the next beat is hidden by it.
-_CROWDED_MS = 250
+_GAP_MS = 250
+# Once the odds that a T end can be seen are this many times under their limit, none is offered.
+_HOPELESS = 2.5
+# In AF a beat is too noisy only at this many times the usual error there.
 _AF_TIMES_USUAL = 3.5
-# The faults are kept in cells, which make a gap seem up to this much longer.
-_AROUND_GAP_S = 1.0
 # A moment of saturation costs a few beats, which are counted among the excluded.
 _SATURATED_SHARE, _SATURATED_S = 0.01, 60.0
 
 
-def with_fault(codes: Ints, where: Bools, name: str) -> Ints:
-    """Give the fault to those beats that have none that takes precedence."""
-    return np.where(where, np.minimum(codes, FAULTS.index(name)), codes).astype(np.int8)
+@dataclass(frozen=True, eq=False)
+class Quality(Rows):
+    """Per beat."""
+
+    fault: Ints  # index into FAULTS
+    st_t_clean: Bools  # whether its ST-T is fit to be averaged
+    has_t_end: Bools  # whether its T markers mean enough to be shown, valid or not
+    is_measurable: Bools  # whether the T wave is high and free enough for its noise to be judged
+    after_gap: Bools
 
 
-def after_gap(signal: Conditioned, previous_s: Floats, r_s: Floats) -> Bools:
-    blind = np.all(signal.faults & faults.UNREADABLE, axis=0)
-    return signal.flagged(blind, previous_s, r_s) * signal.cell > _GAP_S * signal.rate
+def with_faults(codes: Ints, **faults: Bools) -> Ints:
+    """Give each fault to those of its beats that have none that takes precedence."""
+    for name, where in faults.items():
+        codes = np.where(where, np.minimum(codes, FAULTS.index(name)), codes)
+    return codes.astype(np.int8)
 
 
 def judge(
     signal: Conditioned,
     beats: Complexes,
     markers: Markers,
+    own: BeatMarkers,
     out_of_range: Bools,
-    columns: Columns,
-    settings: QualitySettings,
-) -> Columns:
-    """Each beat's fault, whether its ST-T is fit to be averaged, and the T markers that stand.
-
-    `out_of_range` marks the groups whose rate or QT lies beyond the limits.
-    """
-    onset_s, group = columns["q_onset_s"], beats.group
-    end_s = np.where(np.isnan(columns["t_end_s"]), onset_s + _USUAL_QT_S, columns["t_end_s"])
+    settings: Settings,
+) -> Quality:
+    """`out_of_range` marks the groups whose rate or QT lies beyond the limits."""
+    group, limits, t = beats.group, settings.quality, markers.tangent
+    end_ms = np.where(np.isnan(own.t_end_ms), own.q_onset_ms + USUAL_QT_MS, own.t_end_ms)
+    span_s = (
+        own.seconds(own.q_onset_ms - CLEAR_OF_QRS_MS / 2),
+        own.seconds(end_ms + CLEAR_OF_QRS_MS / 2),
+    )
     any_lead = np.bitwise_or.reduce(signal.faults, axis=0)
     every_lead = np.bitwise_and.reduce(signal.faults, axis=0)
-
-    def touches(flags: Ints, flag: int) -> Bools:
-        return signal.flagged(flags & flag > 0, onset_s - _AROUND_S, end_s + _AROUND_S) > 0
-
     broken = {
-        "edge": touches(any_lead, faults.OUTSIDE),
-        "gap": touches(every_lead, faults.MISSING),
-        "lead_off": touches(any_lead, faults.MISSING),
-        "saturation": touches(any_lead, faults.SATURATED),
+        name: signal.flagged(flags > 0, *span_s) > 0
+        for name, flags in (
+            ("edge", any_lead & faults.OUTSIDE),
+            ("gap", every_lead & faults.MISSING),
+            ("lead_off", any_lead & faults.MISSING),
+            ("saturation", any_lead & faults.SATURATED),
+        )
     }
-    gap_ms = 1000 * (signal.seconds(beats.next_onset) - end_s)
-    hidden = markers.hidden[group]
-    crowded = (gap_ms < settings.min_gap_ms) | markers.cut_short[group]
-    crowded |= hidden & (gap_ms < _CROWDED_MS)
-    flat = markers.flat[group]
-    distorted = beats.distance > settings.max_qrs_distance
+    # Close to the next beat, a T wave whose end is hidden or lies far above the baseline has run
+    # into the P wave.
+    near_next = markers.medians.end_ms - markers.t_end.end_ms < P_ROOM_MS
+    cut_short = t.end_ms > markers.t_end.end_ms + settings.delineation.t_under_p_ms
+    gap_ms = 1000 * (signal.seconds(beats.next_onset) - own.r_s) - end_ms
+    hidden, flat = markers.hidden[group], markers.flat[group]
+    crowded = (gap_ms < limits.min_gap_ms) | (near_next & cut_short)[group]
+    crowded |= hidden & (gap_ms < P_ROOM_MS + limits.min_gap_ms)
+    distorted = beats.distance > limits.max_qrs_distance
     # Past a quarter of its beats, a lead's noise gets into the median beat.
-    swamped = beats.group_means(1.0 * (beats.swamping > settings.swamped_share))[group] > 0.25
-    found = broken | {
-        "out_of_range": out_of_range[group],
-        "noise": distorted | swamped,
-        "flat_t": flat,
-        "t_into_next": crowded,
-        "unreliable_t": hidden | np.isnan(columns["t_end_s"]),
-    }
-    codes: Ints = np.full(len(group), FAULTS.index(""), np.int8)
-    for name, where in found.items():
-        codes = with_fault(codes, where, name)
-    restless = columns["noise_mv"] > settings.max_noise_share * markers.t.height_mv[group]
-    endless = flat | (markers.endless | out_of_range)[group] | broken["edge"] | broken["gap"]
-    return {
-        **{name: np.where(endless, np.nan, columns[name]) for name in _T_COLUMNS},
-        "t_end_rule": columns["t_end_rule"] * ~endless,
-        "signal_fault": codes,
-        "gap_ms": np.where(endless, np.nan, gap_ms),
-        "noise_error_ms": np.where(flat | crowded, np.nan, columns["noise_error_ms"]),
-        "st_t_clean": ~np.any([*broken.values(), distorted, restless], axis=0),
-    }
+    swamped = beats.group_means(1.0 * (beats.swamping > limits.swamped_share))[group] > 0.25
+    restless = own.noise_mv > limits.max_noise_share * t.height_mv[group]
+    hopeless = _HOPELESS * (1 - markers.guide.no_t) < 1 - limits.max_no_t
+    blind = np.all(signal.faults & faults.UNREADABLE, axis=0)
+    unseen = signal.flagged(blind, signal.seconds(beats.previous), own.r_s) * signal.cell
+    return Quality(
+        fault=with_faults(
+            np.full(len(group), FAULTS.index("")),
+            **broken,
+            out_of_range=out_of_range[group],
+            noise=distorted | swamped,
+            flat_t=flat,
+            t_into_next=crowded,
+            unreliable_t=hidden | np.isnan(own.t_end_ms),
+        ),
+        st_t_clean=~np.any([*broken.values(), distorted, restless], axis=0),
+        has_t_end=~(flat | (hopeless | out_of_range)[group] | broken["edge"] | broken["gap"]),
+        is_measurable=~(flat | crowded),
+        after_gap=unseen > signal.count(_GAP_MS),
+    )
 
 
-def faults_in_rhythm(beats: Columns, af: Bools, settings: QualitySettings) -> Ints:
-    """The beats' faults, with those that depend on whether they are in AF."""
-    codes = with_fault(beats["signal_fault"], _too_noisy(beats, af, settings), "noise")
-    return with_fault(codes, ~af & (beats["gap_ms"] < settings.min_gap_with_p_ms), "t_into_next")
+def faults_in_rhythm(table: pd.DataFrame, af: Bools, settings: QualitySettings) -> Any:
+    """`signal_fault`: the beats' own faults, and those that depend on whether they are in AF.
 
-
-def _too_noisy(beats: Columns, af: Bools, settings: QualitySettings) -> Bools:
-    """Beats whose QT noise may have moved too far, or whose median beat it has biased.
-
-    Fibrillatory waves disturb every T wave, so in AF the limit rises with the usual error.
+    Fibrillatory waves disturb every T wave, so in AF the limit of noise rises with the usual error.
     """
-    error_ms, group = beats["noise_error_ms"], beats["group"]
+    error_ms = numbers(table, "noise_error_ms")
     known = af & np.isfinite(error_ms)
     usual_ms = np.median(error_ms[known]) if known.any() else 0.0
     in_af_ms = min(_AF_TIMES_USUAL * usual_ms, settings.max_error_in_af_ms)
-    shared = group_medians(error_ms, group) * np.sqrt(group_medians(beats["background"], group))
-    shared = np.where(af, np.nan, shared[group])
+    shared = np.where(af, np.nan, numbers(table, "shared_noise"))
     # A few biased epochs do not move a median; a whole recording of them does.
     throughout = (shared > settings.max_lasting_noise).sum() > np.isfinite(shared).sum() / 2
     biased = shared > (settings.max_lasting_noise if throughout else settings.max_shared_noise)
-    return biased | (error_ms > np.maximum(af * in_af_ms, settings.max_error_ms))
+    gap_ms = 1000 * (np.append(numbers(table, "q_onset_s")[1:], np.inf) - numbers(table, "t_end_s"))
+    codes, distinct = pd.factorize(table["own_fault" if "own_fault" in table else "signal_fault"])
+    codes = with_faults(
+        np.array([FAULTS.index(name) for name in distinct], np.int8)[codes],
+        noise=biased | (error_ms > np.maximum(af * in_af_ms, settings.max_error_ms)),
+        t_into_next=~af & (gap_ms < settings.min_gap_with_p_ms),
+    )
+    return worded(FAULTS, codes)
 
 
 def faded_leads(lead_mv: Floats, conducted: Bools, settings: QualitySettings) -> Bools:
@@ -154,7 +161,8 @@ def lost_time_findings(
     missing_s, saturated_s = lost_s
     if gaps_s := recording.gaps_s:
         untold_s = missing_s - np.diff(gaps_s).sum()
-        missing_s = np.where(untold_s > _AROUND_GAP_S * len(gaps_s), untold_s, 0)
+        # The faults are kept in cells, which make each gap seem up to a second longer.
+        missing_s = np.where(untold_s > len(gaps_s), untold_s, 0)
     least_saturated_s = np.clip(_SATURATED_SHARE * recording.duration_s, 1, _SATURATED_S)
     findings = []
     for what, seconds, least_s in (
@@ -169,6 +177,12 @@ def lost_time_findings(
             message = f"{what} signal ({', '.join(parts)}): beats there are not used."
             findings.append(Finding("lost_signal", message))
     return findings
+
+
+def faded_lead_findings(counts: Ints, leads: tuple[str, ...]) -> list[Finding]:
+    message = "Lead {} shows next to no QRS in {:,} beats, which were excluded."
+    pairs = zip(leads, counts, strict=True)
+    return [Finding("lead_faded", message.format(name, count)) for name, count in pairs if count]
 
 
 def noisy_lead_findings(noisiest: Ints, excluded: Bools, leads: tuple[str, ...]) -> list[Finding]:

@@ -6,19 +6,19 @@ from holterqt.beats.columns import RHYTHMS
 from holterqt.beats.judging.af_odds import MIN_INTERVALS, af_log_odds
 from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
+from holterqt.beats.spans import USUAL_QT_MS
 from holterqt.compiled import kernel
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.stage import Bools, Floats
 
 # Neighbours share most of their windows, so no one beat's RR evidence may count for more.
-MAX_LOG_ODDS = 6.0
-CONTEXT_HALF_BEATS = 1000
-# The log odds of AF for a beat with each likeness of its P wave to its neighbours'.
-P_LIKENESS = (0.3, 0.65, 0.8, 0.95)
-P_LOG_ODDS = (1.5, 0.0, -1.5, -4.5)
+_MAX_LOG_ODDS = 6.0
+# AF tends to go on, so a doubtful beat leans as so many beats on either side do.
+_CONTEXT_HALF_BEATS = 1000
+# Each likeness of a beat's P wave to its neighbours', and the log odds of AF for it.
+_P_ODDS = (0.3, 0.65, 0.8, 0.95), (1.5, 0.0, -1.5, -4.5)
 # With less time between T end and the next QRS, the likeness is in part, then wholly, the T's.
-P_ROOM_MS = (120.0, 260.0)
-USUAL_QTC_MS = 400.0
+_P_CLEAR_MS = (120.0, 260.0)
 
 
 def find_af(
@@ -36,7 +36,7 @@ def find_af(
     log_odds = af_log_odds(rr_ms[plain], network) - settings.af_threshold
     log_odds += settings.af_context_weight * _context(log_odds)
     evidence = np.zeros(len(rr_ms))
-    evidence[plain] = np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+    evidence[plain] = np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
     if p_log_odds is not None:
         # Without a telling RR, a missing P wave is no sign of AF: escape beats have none either.
         p_log_odds = np.where(plain, p_log_odds, np.minimum(p_log_odds, 0))
@@ -46,17 +46,17 @@ def find_af(
 
 def p_wave_log_odds(p_wave: Floats, rr_ms: Floats, qt_ms: Floats, disturbed: Bools) -> Floats:
     """What each beat's P wave says of AF: zero where it was not measured or cannot be seen."""
-    log_odds = np.nan_to_num(np.interp(p_wave, P_LIKENESS, P_LOG_ODDS))
+    log_odds = np.nan_to_num(np.interp(p_wave, *_P_ODDS))
     previous_ms = shifted(qt_ms, 1, np.nan)
-    previous_ms = np.where(np.isnan(previous_ms), USUAL_QTC_MS * np.cbrt(rr_ms / 1000), previous_ms)
-    clear = np.nan_to_num(np.interp(rr_ms - previous_ms, P_ROOM_MS, (0, 1)), nan=0.5)
+    previous_ms = np.where(np.isnan(previous_ms), USUAL_QT_MS * np.cbrt(rr_ms / 1000), previous_ms)
+    clear = np.nan_to_num(np.interp(rr_ms - previous_ms, _P_CLEAR_MS, (0, 1)), nan=0.5)
     # A T wave can only fake a steady P wave, and noise can only hide one.
     return np.where(log_odds < 0, log_odds * clear, log_odds * ~disturbed)
 
 
 def _context(log_odds: Floats) -> Floats:
     """From -1 to 1: how far the beats around lean to AF, fading where a beat is not in doubt."""
-    leaning = running_mean(np.tanh(log_odds / 2), min(CONTEXT_HALF_BEATS, len(log_odds)))
+    leaning = running_mean(np.tanh(log_odds / 2), min(_CONTEXT_HALF_BEATS, len(log_odds)))
     return leaning * np.exp(-((log_odds / 4) ** 2))
 
 

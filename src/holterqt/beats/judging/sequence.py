@@ -5,8 +5,9 @@ import pandas as pd
 
 from holterqt.beats.column_arrays import as_text, equals, numbers, words
 from holterqt.beats.columns import COLUMNS
-from holterqt.beats.judging.atria import not_sinus, sinus_log_odds
+from holterqt.beats.judging.atria import in_flutter, not_sinus, sinus_log_odds
 from holterqt.beats.judging.prematurity import odd_p_waves, premature_beats
+from holterqt.beats.judging.quality import faults_in_rhythm
 from holterqt.beats.judging.rhythm import find_af, name_rhythms, p_wave_log_odds
 from holterqt.beats.judging.validity import (
     BeatSeries,
@@ -23,16 +24,38 @@ from holterqt.stage import Bools, Floats
 def finish_table(
     table: pd.DataFrame, settings: Settings, *, labels_given: bool = False
 ) -> pd.DataFrame:
-    """Add S labels, `rhythm`, `rr_usable`, `valid` and `reason` to beats labelled by shape.
+    """Judge rhythm, prematurity and validity, and all that follows from them.
 
+    It serves beats that have just been measured, and a finished table under other settings.
     With `labels_given`, the labels are someone's annotations and stay as they are.
     """
-    label, rhythm = label_sequence(
-        table, settings, open_to_change=np.full(len(table), not labels_given)
-    )
-    return with_validity(
-        table.assign(label=as_text(label, table), rhythm=as_text(rhythm, table)), settings
-    )
+
+    def with_faults_for(af: Bools) -> pd.DataFrame:
+        if "t_end_s" not in table or "signal_fault" not in table:
+            return table
+        return table.assign(signal_fault=faults_in_rhythm(table, af, settings.quality))
+
+    if not labels_given:
+        table = table.assign(label=table["label"].replace("S", "N"))
+    # Noise hides P waves, and AF passes for noise. So noise is first judged as if there were no AF.
+    table = with_faults_for(np.zeros(len(table), bool))
+    open_to_change = np.full(len(table), not labels_given)
+    label, rhythm = label_sequence(table, settings, open_to_change=open_to_change)
+    if (af := rhythm == "af").any():
+        table = with_faults_for(af)
+    table = table.assign(label=as_text(label, table), rhythm=as_text(rhythm, table))
+    if "flutter_chance" in table:
+        flutter = in_flutter(numbers(table, "flutter_chance"), af, settings.rhythm)
+        conducts_p = np.isin(label, ("N", "S")) & ~af & ~flutter
+        table = _with_p_waves(table.assign(flutter=flutter), conducts_p)
+    return with_validity(table, settings)
+
+
+def _with_p_waves(table: pd.DataFrame, conducted: Bools) -> pd.DataFrame:
+    """A P onset and a PR only where the P wave leads to the beat."""
+    onset_s = numbers(table, "r_s") + numbers(table, "p_found_ms") / 1000
+    onset_s = np.where(conducted, np.fmin(onset_s, numbers(table, "p_onset_s")), np.nan)
+    return table.assign(p_onset_s=onset_s, pr_ms=1000 * (numbers(table, "q_onset_s") - onset_s))
 
 
 def label_sequence(

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.running import running_median, shifted, side_medians
+from holterqt.beats.running import (
+    LEVEL_BEATS,
+    SCATTER_HALF_BEATS,
+    running_median,
+    shifted,
+    side_medians,
+)
 from holterqt.settings.sequence import ValiditySettings
 from holterqt.stage import Bools, Floats
-
-ARTEFACTS = ("noise", "saturation", "gap")
-LEVEL_BEATS = 5
-SCATTER_HALF_BEATS = 30
-SD_PER_MEDIAN_STEP = 1.048  # for the difference of two independent Gaussian values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ def readable_rr(
 
 def touches_artefact(signal_fault: np.ndarray) -> Bools:
     """Intervals with a beat at either end whose signal is bad enough to mislead the detector."""
-    disturbed = np.any([signal_fault == fault for fault in ARTEFACTS], axis=0)
+    disturbed = np.any([signal_fault == fault for fault in ("noise", "saturation", "gap")], axis=0)
     return disturbed | shifted(disturbed, 1, False)
 
 
@@ -150,7 +151,8 @@ def _qt_outliers(qt_ms: Floats, faultless: Bools, settings: ValiditySettings) ->
         return outlier
     distance_ms = np.abs(kept_ms - running_median(kept_ms, settings.qt_outlier_neighbours))
     step_ms = np.abs(np.diff(kept_ms, prepend=kept_ms[1]))
-    sd_ms = SD_PER_MEDIAN_STEP * running_median(step_ms, SCATTER_HALF_BEATS, every=8)
+    # The median step between two independent Gaussian values is their SD over 1.048.
+    sd_ms = 1.048 * running_median(step_ms, SCATTER_HALF_BEATS, every=8)
     outlier[faultless] = distance_ms > np.maximum(
         settings.qt_outlier_ms, settings.qt_outlier_sds * sd_ms
     )

@@ -1,87 +1,86 @@
-"""What can be judged only when the beats of all chunks are known."""
+"""What can be decided only when the beats of all chunks are known."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterqt.beats.columns import Columns
 from holterqt.beats.external import GivenBeats
 from holterqt.beats.judging import quality
-from holterqt.beats.judging.atria import atrial_chances
+from holterqt.beats.judging.atria import over_epochs
 from holterqt.beats.judging.labels import label_by_shape
-from holterqt.beats.markers import t_course
-from holterqt.beats.markers.onset_votes import settle_onsets
+from holterqt.beats.markers.settled import Settled, settle
+from holterqt.beats.measured import Beats, Groups
+from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.families import qrs_families
-from holterqt.findings import Finding
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Ints
+from holterqt.stage import Bools, Floats, Ints
+from holterqt.stored_medians import Reasons
 
-_SAME_COMPLEX_S = 0.1
+# No two beats lie this close together.
+_SAME_COMPLEX_MS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class GroupVerdicts(Rows):
+    median_beat: Ints
+    markers: Settled
+    family: Ints
+    flutter_chance: Floats
+    sinus_chance: Floats
+    faded: Bools  # (groups, leads)
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The beats with all their faults of signal, and what else the whole recording says."""
+
+    beats: Beats
+    rr_ms: Floats
+    label: Ints  # index into LABELS
+    groups: GroupVerdicts
 
 
 def judge_whole(
-    beats: Columns,
-    groups: Columns,
-    given: GivenBeats | None,
-    leads: tuple[str, ...],
-    settings: Settings,
-) -> list[Finding]:
-    """Add what needs all chunks: RR, labels, and faults that show against other epochs.
-
-    The groups, and the working columns that only this step reads, are used up.
-    """
-    _merge_doubles(beats, groups)
-    rr_ms = beats["rr_ms"] = 1000 * np.diff(beats["r_s"], prepend=np.nan)
-    rr_ms[beats.pop("after_gap") | (rr_ms > 1000 * settings.shape.epoch_s)] = np.nan
-    labels = label_by_shape(beats, groups, settings.shape)
-    beats["label"] = labels.label
+    beats: Beats, groups: Groups, given: GivenBeats | None, settings: Settings
+) -> tuple[Judged, Reasons]:
+    """Also gives the candidates of each stored median beat, as a result keeps them."""
+    group, size = beats.group, np.bincount(beats.group)
+    rr_ms = 1000 * np.diff(beats.markers.r_s, prepend=np.nan)
+    rr_ms[beats.quality.after_gap | (rr_ms > 1000 * settings.shape.epoch_s)] = np.nan
+    labels = label_by_shape(beats, rr_ms, groups, settings.shape)
+    label = labels.label
     if given is not None and given.label is not None:
         middles_s = (given.time_s[1:] + given.time_s[:-1]) / 2
-        beats["label"] = given.label[np.searchsorted(middles_s, beats["detected_s"])]
-    del beats["detected_s"], beats["distance"]
-    group, codes = beats["group"], beats["signal_fault"]
-    settle_onsets(beats, groups, labels.conducted, labels.leaders, settings)
-    groups["family"] = qrs_families(groups, np.bincount(group), settings.shape)
-    beats["shape"] = groups["family"][group]
-    flutter, sinus = atrial_chances(groups, np.bincount(group) * labels.conducted)
-    beats |= {"flutter_chance": flutter[group], "sinus_chance": sinus[group]}
-    course = t_course.choose(
-        groups, labels.conducted, labels.leaders, settings.delineation, settings.quality
+        label = given.label[np.searchsorted(middles_s, beats.detected_s)]
+    markers, reasons = settle(groups, labels.conducted, labels.leaders, settings)
+    qrs_ms = groups.qrs_ms - markers.onset_move_ms
+    family = qrs_families(groups.shapes, qrs_ms, size, settings.shape)
+    flutter, sinus = (
+        over_epochs(chance, groups.epoch, size * labels.conducted)
+        for chance in (groups.flutter, groups.sinus)
     )
-    t_course.follow(beats, course)
-    faded = quality.faded_leads(groups["lead_mv"], labels.conducted, settings.quality)
+    faded = quality.faded_leads(groups.lead_mv, labels.conducted, settings.quality)
     lead_off = np.any(faded, axis=1)[group]
-    doubted = course.doubt[group] > settings.quality.max_t_doubt
-    for where, fault in (
-        (lead_off, "lead_off"),
-        (labels.odd, "odd_shape"),
-        (doubted, "unreliable_t"),
-    ):
-        codes = quality.with_fault(codes, where, fault)
-    beats["signal_fault"] = codes
-    beats["st_t_clean"] &= ~labels.odd & ~lead_off
-    groups.clear()
-    return [
-        Finding(
-            "lead_faded",
-            f"Lead {name} shows next to no QRS in {count:,} beats, which were excluded.",
-        )
-        for name, count in zip(leads, np.bincount(group) @ faded, strict=True)
-        if count
-    ]
+    doubted = markers.doubt[group] > settings.quality.max_t_doubt
+    fault = quality.with_faults(
+        beats.quality.fault, lead_off=lead_off, odd_shape=labels.odd, unreliable_t=doubted
+    )
+    clean = beats.quality.st_t_clean & ~labels.odd & ~lead_off
+    beats = replace(beats, quality=replace(beats.quality, fault=fault, st_t_clean=clean))
+    verdicts = GroupVerdicts(groups.median_beat, markers, family, flutter, sinus, faded)
+    return Judged(beats, rr_ms, label, verdicts), reasons
 
 
-def _merge_doubles(beats: Columns, groups: Columns) -> None:
+def without_doubles(beats: Beats, groups: Groups) -> tuple[Beats, Groups]:
     """Where two detections have settled on one complex, keep the one of the commoner shape."""
-    while len(doubles := np.flatnonzero(np.diff(beats["r_s"]) < _SAME_COMPLEX_S)):
-        size = np.bincount(beats["group"])[beats["group"]]
-        keep = np.ones(len(size), bool)
-        keep[doubles + (size[doubles] >= size[doubles + 1])] = False
-        beats["after_gap"][doubles + 1] |= beats["after_gap"][doubles]
-        _keep_rows(beats, keep)
-        used, beats["group"] = np.unique(beats["group"], return_inverse=True)
-        _keep_rows(groups, used)
-
-
-def _keep_rows(columns: Columns, rows: Bools | Ints) -> None:
-    """One column at a time, so that the table is never held twice."""
-    for name in columns:
-        columns[name] = columns[name][rows]
+    while len(doubles := np.flatnonzero(1000 * np.diff(beats.markers.r_s) < _SAME_COMPLEX_MS)):
+        size = np.bincount(beats.group)[beats.group]
+        after_gap = beats.quality.after_gap.copy()
+        after_gap[doubles + 1] |= after_gap[doubles]
+        beats = replace(beats, quality=replace(beats.quality, after_gap=after_gap))
+        beats = beats[
+            np.delete(np.arange(len(beats)), doubles + (size[doubles] >= size[doubles + 1]))
+        ]
+        used, group = np.unique(beats.group, return_inverse=True)
+        beats, groups = replace(beats, group=group), groups[used]
+    return beats, groups

@@ -1,153 +1,151 @@
 """The markers of each beat, from those of its median beat and its own samples."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from holterqt.beats.columns import RULES, Columns
-from holterqt.beats.markers import matching, qrs_bounds
+from holterqt.beats.columns import RULES
+from holterqt.beats.markers import matching
+from holterqt.beats.markers.geometry import read
 from holterqt.beats.markers.median_beat import Markers
-from holterqt.beats.markers.t_end import CLEAR_OF_QRS_MS
+from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
-from holterqt.beats.shapes.medians import MedianBeats
-from holterqt.settings.beats import DelineationSettings, TemplateSettings
+from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, P_WAVE_MS, SLOW_STEP_MS
+from holterqt.settings import Settings
 from holterqt.signal.condition import Conditioned
 from holterqt.stage import Floats, Ints
 
-_COMPARE_STEP_MS = 8
-_BEFORE_PEAK_MS = 40
-# The matched stretch runs this far past the T end: the longer one unless a P wave may lie there.
+# A match takes in this much on the far side of a summit or of a P onset, to hold it in place.
+_BEFORE_PEAK_MS, _BEFORE_P_MS = 40, 16
+# It runs this far past the T end: the longer one unless a P wave may lie there.
 _TAIL_MS = (16, 72)
-_LONG_PR_MS = 200
-# The compared stretch starts this long before the P onset, and lasts this long.
-_P_SPAN_MS, _P_SHIFT_MS = (16, 136), 64
-# The parts of the expected error. The factors on misfit and noise, both taken over the T wave's
-# slope, are fitted to simulated ECG with recorded noise.
-_LEAST_ERROR_MS, _PER_MISFIT, _PER_NOISE = 1.0, 1.2, 0.5
-# A lone beat is its own median beat and shows no misfit.
-_LONE_BEAT_MS = 10.0
+# The error of a T end for each ms of misfit and of noise, both taken over the T wave's slope.
+# They are fitted to simulated ECG with recorded noise.
+_PER_MISFIT, _PER_NOISE = 1.2, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class BeatMarkers(Rows):
+    """Per beat. Times in ms count from its R, and are NaN where there is no such marker."""
+
+    r_s: Floats
+    p_onset_ms: Floats
+    q_onset_ms: Floats
+    s_end_ms: Floats
+    t_peak_ms: Floats
+    t_end_ms: Floats
+    template_end_ms: Floats
+    t_end_rule: Ints  # index into RULES
+    t_touch_ms: Floats
+    t_touch_mv: Floats
+    t_level_ms: Floats
+    t_mv: Floats
+    noise_mv: Floats
+    noise_error_ms: Floats  # how far that noise is expected to move the T end
+    noisiest_lead: Ints
+
+    def seconds(self, from_r_ms: Floats) -> Floats:
+        return self.r_s + from_r_ms.astype(float) / 1000
 
 
 def delineate(
-    signal: Conditioned,
-    smooth: Floats,
-    beats: Complexes,
-    medians: MedianBeats,
-    markers: Markers,
-    rules: DelineationSettings,
-    template: TemplateSettings,
-) -> Columns:
-    """Marker times and the error to expect, per beat. `smooth` is the low-passed signal."""
-    group, first = beats.group, beats.anchor - medians.anchor
-    onset, qrs_end = markers.onset.at[group], markers.qrs_end.at[group]
-    bounds = np.column_stack([markers.onset.at, markers.qrs_end.at]).clip(1, None)
-    lag, r = qrs_bounds.align_and_centre(
+    signal: Conditioned, smooth: Floats, beats: Complexes, markers: Markers, settings: Settings
+) -> tuple[BeatMarkers, Floats]:
+    """`smooth` is the low-passed signal. Also gives where each R lies on its median beat, in ms."""
+    medians, group, rules = markers.medians, beats.group, settings.delineation
+    first, ms = beats.anchor - medians.anchor, 1000 / signal.fs_hz
+    bounds = medians.sample(np.column_stack([markers.onset_ms, markers.qrs_end.at_ms])).clip(1)
+    lag, r = matching.align_and_centre(
         signal.leads, first, group, medians.leads, bounds, beats.weights
-    ).T
-    room = np.minimum(beats.next_onset - first, medians.end[group])
-    plans = _plans(medians, markers, group, r, room, template)
-    limits = (
-        signal.count(_COMPARE_STEP_MS),
-        signal.count(rules.tangent_reach_ms),
-        float(signal.count(template.max_shift_ms)),
     )
-    lag = np.ascontiguousarray(lag)
-    found = np.full(len(group), np.nan, matching.OUTCOME)
-    matching.match_t_waves(smooth, first, lag, group, markers.smooth, plans, limits, found)
-    ms = 1000 / signal.fs_hz
-    columns = _t_end(found, markers, group, ms, rules, template)
-    columns["qt_template_ms"] = (columns.pop("template_end") - onset - lag) * ms
-    places = {
-        "r_s": r,
-        "p_onset_s": _p_onset(smooth, first + lag, group, medians, markers) + lag,
-        "q_onset_s": onset + lag,
-        "s_end_s": qrs_end + lag,
-        "t_peak_s": np.minimum(found["own_peak"], columns["t_end_s"] - 1),
-        "t_end_s": columns["t_end_s"],
-        "t_tangent_s": columns["t_tangent_s"],
-        "t_level_s": markers.t.level[group] + found["shift"],
-    }
-    return columns | {
-        **{name: signal.seconds(first + place) for name, place in places.items()},
-        "q_onset_rule": markers.onset.rule[group].astype(np.int8),
-        "s_end_rule": markers.qrs_end.rule[group].astype(np.int8),
-        "t_amplitude_mv": markers.t.height_mv[group] * np.nan_to_num(found["gain"], nan=1),
-        "noisiest_lead": np.nan_to_num(found["noisiest"], nan=-1).astype(np.int8),
-        "noise_mv": found["raw_noise"],
-    }
+    found = _match_t_waves(smooth, first, lag, beats, markers, medians.time_ms(r), settings)
+    p_shift = _match_p_waves(smooth, first + lag, group, markers)
+
+    def from_r_ms(place: Floats) -> Floats:
+        return ((place - r) * ms).astype(np.float32)
+
+    def carried_ms(time_ms: Floats, by: Floats) -> Floats:
+        """A marker of the median beats, once each has been moved onto its beat."""
+        return from_r_ms(medians.sample(time_ms)[group] + by)
+
+    t, end_ms, shift = markers.tangent[group], markers.t_end.end_ms, found["shift"]
+    slope = t.slope * np.clip(found["gain"], 0.05, 1.0)
+    matched_ms = {name: carried_ms(end_ms, found[name]) for name in ("shift", "stretch")}
+    # The beat's own tangent, and then as far again as its median beat ends after its tangent.
+    own_ms = from_r_ms(found["own_end"]) + end_ms[group] - t.end_ms
+    is_own = t.reaches & np.isfinite(own_ms) & (rules.method not in matched_ms)
+    is_own &= _PER_MISFIT * found["raw_misfit"] / slope <= rules.tangent_max_error_ms
+    t_end_ms = np.where(is_own, own_ms, matched_ms.get(rules.method, matched_ms["shift"]))
+    otherwise = RULES.index(rules.method if rules.method in matched_ms else "matched")
+    rule = np.where(is_own, RULES.index("tangent"), otherwise) * np.isfinite(t_end_ms)
+    touch = np.where(is_own, found["own_touch"], medians.sample(t.touch_ms) + shift)
+    touch_mv = np.where(is_own, found["own_height"], found["matched_height"])
+    noise_error_ms = np.hypot(_PER_MISFIT * found["misfit"], _PER_NOISE * found["noise"]) / slope
+    return BeatMarkers(
+        r_s=signal.seconds(first + r),
+        p_onset_ms=carried_ms(markers.guide.p_onset_ms, lag + p_shift),
+        q_onset_ms=carried_ms(markers.onset_ms, lag),
+        s_end_ms=carried_ms(markers.qrs_end.at_ms, lag),
+        t_peak_ms=np.minimum(from_r_ms(found["own_peak"]), t_end_ms - ms).astype(np.float32),
+        t_end_ms=t_end_ms.astype(np.float32),
+        template_end_ms=matched_ms[settings.template.method],
+        t_end_rule=rule.astype(np.int8),
+        t_touch_ms=from_r_ms(touch),
+        t_touch_mv=touch_mv.astype(np.float32),
+        t_level_ms=carried_ms(markers.tangent.level_ms, shift),
+        t_mv=(t.height_mv * np.nan_to_num(found["gain"], nan=1)).astype(np.float32),
+        noise_mv=found["raw_noise"].astype(np.float32),
+        noise_error_ms=noise_error_ms.astype(np.float32),
+        noisiest_lead=np.nan_to_num(found["noisiest"], nan=-1).astype(np.int8),
+    ), medians.time_ms(r)
 
 
-def _p_onset(
-    smooth: Floats, first: Floats, group: Ints, medians: MedianBeats, markers: Markers
-) -> Floats:
-    """The median beat's P onset, moved as far as the beat's own P wave lies from that one's."""
-    count = medians.count
-    start = np.maximum(markers.p_onset - count(_P_SPAN_MS[0]), 0)
-    stop = np.minimum(start + count(_P_SPAN_MS[1]), markers.onset.at - count(CLEAR_OF_QRS_MS))
-    spans = np.nan_to_num(np.column_stack([start, stop])).astype(np.int64)
-    step, limit = count(_COMPARE_STEP_MS), float(count(_P_SHIFT_MS))
-    shifts = matching.match_p_waves(smooth, first, group, markers.smooth, spans, step, limit)
-    return markers.p_onset[group] + shifts
+def _match_p_waves(smooth: Floats, first: Floats, group: Ints, markers: Markers) -> Floats:
+    """In samples: how far each beat's own P wave lies after its median beat's."""
+    medians, p_ms = markers.smooth, markers.guide.p_onset_ms
+    stop_ms = np.minimum(p_ms + P_WAVE_MS, markers.onset_ms - CLEAR_OF_QRS_MS / 2)
+    spans = np.nan_to_num(medians.sample(np.column_stack([p_ms - _BEFORE_P_MS, stop_ms])))
+    step, limit = medians.count(SLOW_STEP_MS), float(medians.count(P_WAVE_MS / 2))
+    return matching.match_p_waves(
+        smooth, first, group, medians.leads, spans.clip(0).astype(np.int64), step, limit
+    )
 
 
-def _plans(
-    medians: MedianBeats,
+def _match_t_waves(
+    smooth: Floats,
+    first: Ints,
+    lag: Floats,
+    beats: Complexes,
     markers: Markers,
-    group: Ints,
-    r: Floats,
-    room: Ints,
-    template: TemplateSettings,
+    r_ms: Floats,
+    settings: Settings,
 ) -> matching.Records:
-    t, count = markers.t, medians.count
-    clear = markers.qrs_end.at[group] + count(CLEAR_OF_QRS_MS)
-    end, touch = t.end[group], t.touch[group]
-    stop = np.clip(room - count(_LONG_PR_MS), end + count(_TAIL_MS[0]), end + count(_TAIL_MS[1]))
+    medians, group, t = markers.smooth, beats.group, markers.tangent[beats.group]
+    end_ms, st_ms = markers.t_end.end_ms[group], markers.waves.st_ms[group]
+    room_ms = np.minimum(medians.time_ms(beats.next_onset - first), medians.end_ms[group])
+    stop_ms = np.clip(room_ms - P_ROOM_MS, end_ms + _TAIL_MS[0], end_ms + _TAIL_MS[1])
+    latest_ms = t.touch_ms - 2 * SLOW_STEP_MS
+    times_ms = {
+        "onset": markers.onset_ms[group],
+        "st_start": np.minimum(np.maximum(r_ms + settings.template.start_ms, st_ms), latest_ms),
+        "descent_start": np.minimum(np.maximum(t.peak_ms - _BEFORE_PEAK_MS, st_ms), latest_ms),
+        "peak": t.peak_ms,
+        "touch": t.touch_ms,
+        "t_end": end_ms,
+        "stop": np.minimum(stop_ms, room_ms - _TAIL_MS[0]),
+    }
     plans = np.empty(len(group), matching.PLAN)
-    plans["onset"] = markers.onset.at[group]
-    plans["st_start"] = np.maximum(r + count(template.start_ms), clear)
-    plans["descent_start"] = np.maximum(t.peak[group] - count(_BEFORE_PEAK_MS), clear)
-    for start in ("st_start", "descent_start"):
-        plans[start] = np.minimum(plans[start], touch - count(2 * _COMPARE_STEP_MS))
-    plans["peak"] = t.peak[group]
-    plans["touch"] = touch
-    plans["t_end"] = end
-    plans["stop"] = np.minimum(stop, room - count(CLEAR_OF_QRS_MS / 2))
-    return plans
-
-
-def _t_end(
-    found: matching.Records,
-    markers: Markers,
-    group: Ints,
-    ms: float,
-    rules: DelineationSettings,
-    template: TemplateSettings,
-) -> Columns:
-    """Choose between the beat's own tangent and the matched one, and say what error to expect."""
-    t = markers.t
-    moved = {
-        "shift": t.end[group] + found["shift"],
-        "stretch": t.end[group] + found["stretch"],
-    }
-    own = found["own_end"]
-    slope_mv_ms = t.slope[group] * np.clip(found["gain"], 0.05, 1.0) / ms
-    own_error_ms = 1.2 * found["raw_misfit"] / slope_mv_ms
-    if rules.method in moved:
-        end, rule = moved[rules.method], np.full(len(own), RULES.index(rules.method))
-    else:
-        clean = t.inflected[group] & np.isfinite(own) & (own_error_ms <= rules.tangent_max_error_ms)
-        end = np.where(clean, own, moved["shift"])
-        rule = np.where(clean, RULES.index("tangent"), RULES.index("matched"))
-    is_own, shift = rule == RULES.index("tangent"), found["shift"]
-    size = np.bincount(group)[group]
-    misfit_ms = found["misfit"] / slope_mv_ms
-    noise_ms = found["noise"] / slope_mv_ms
-    noise_error_ms = np.hypot(_PER_MISFIT * misfit_ms, _PER_NOISE * noise_ms)
-    parts_ms = (_LEAST_ERROR_MS, noise_error_ms, _LONE_BEAT_MS / size)
-    return {
-        "t_end_s": end,
-        "t_end_rule": np.where(np.isfinite(end), rule, 0).astype(np.int8),
-        "template_end": moved[template.method],
-        "t_tangent_s": np.where(is_own, found["own_touch"], t.touch[group] + shift),
-        "t_tangent_mv": np.where(is_own, found["own_height"], found["matched_height"]),
-        "noise_error_ms": noise_error_ms,
-        "expected_error_ms": np.sqrt(sum(part**2 for part in parts_ms)),
-    }
+    for name, time_ms in times_ms.items():
+        plans[name] = medians.sample(time_ms)
+    limits = (
+        medians.count(SLOW_STEP_MS),
+        medians.count(settings.delineation.tangent_reach_ms),
+        float(medians.count(settings.template.max_shift_ms)),
+    )
+    level_ms = markers.tangent.level_ms
+    level_mv = read(markers.waves.leads_mv, np.arange(len(level_ms)), np.nan_to_num(level_ms))
+    level_mv[np.isnan(level_ms)] = 0
+    found = np.full(len(group), np.nan, matching.OUTCOME)
+    levelled = medians.leads - level_mv[..., None]
+    matching.match_t_waves(smooth, first, lag, group, levelled, plans, limits, found)
+    return found

@@ -1,4 +1,4 @@
-"""Each beat's own T wave: matched to its median beat's, then given its own tangent.
+"""Each beat's own waves: matched to its median beat's, and the T wave then given its own tangent.
 
 The match only says where to look, and what baseline is left under the T wave. It leaves the T end
 free to lie wherever the beat has it, so QT stays a measurement of that beat.
@@ -265,3 +265,45 @@ def match_p_waves(
         if _compare(leads, median, weights, span, firsts[beat] + move, 1.0, sums) > _LIKE_P:
             shifts[beat] = move
     return shifts
+
+
+@kernel
+def align_and_centre(
+    leads: Floats, firsts: Ints, group: Ints, medians: Floats, bounds: Floats, weights: Floats
+) -> Floats:
+    """Per beat: how far its QRS lies after its median beat's, and where half its area is reached.
+
+    A row of each, in samples; the second counts from the beat's sample in `firsts`.
+    """
+    out = np.zeros((2, len(firsts)))
+    area = np.empty(medians.shape[2] + 1)
+    for beat in range(len(firsts)):
+        median = medians[group[beat]]
+        start, stop = int(bounds[group[beat], 0]), int(bounds[group[beat], 1]) + 2
+        count = stop - start
+        for i in range(count + 1):
+            area[i] = 0.0
+        along, steepness = 0.0, 1e-30
+        for lead in range(len(leads)):
+            own, typical = leads[lead, firsts[beat] + start - 1 :], median[lead, start - 1 :]
+            a, b, offset, rise = 0.0, 0.0, 0.0, 0.0
+            for i in range(count):
+                value, usual = own[i + 1], typical[i + 1]
+                slope = typical[i + 2] - typical[i] + own[i + 2] - own[i]
+                a += (usual - value) * slope
+                b += slope * slope
+                offset += usual - value
+                rise += slope
+                area[i + 1] += value * value
+            weight = weights[beat, lead]
+            along += weight * (a - offset * rise / count)
+            steepness += weight * (b - rise * rise / count)
+        out[0, beat] = min(max(4 * along / steepness, -2.0), 2.0)
+        for i in range(count):
+            area[i + 1] = area[i] + np.sqrt(area[i + 1])
+        i = 1
+        while i < count and 2 * area[i] < area[count]:
+            i += 1
+        beyond = (area[i] - area[count] / 2) / max(area[i] - area[i - 1], 1e-30)
+        out[1, beat] = start + i - 0.5 - beyond
+    return out

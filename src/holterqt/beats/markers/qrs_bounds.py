@@ -1,30 +1,91 @@
-"""The onset and end of the QRS of median beats, and each beat's R."""
+"""The onset and end of the QRS of median beats.
 
-from dataclasses import dataclass
+The onset is found as the T end is. The summits of a network's chances are its candidates, the like
+epochs have their say, and the paper's rule places the chosen one within a reach of that summit.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holterqt.beats.columns import RULES
+from holterqt.beats.markers.qrs_guide import TIMES_MS, qrs_chances
+from holterqt.beats.network import likeliest_place, mean_distance_ms
+from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
-from holterqt.compiled import kernel
+from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SLOW_STEP_MS
+from holterqt.settings import Settings
 from holterqt.settings.beats import DelineationSettings
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Floats, Ints
 
-_CORE_MS = 70
-_LONGEST_HALF_MS = 180
-_SEARCH_MS = 18
+# Bounds that lie closer than this are the same bound. No QRS is shorter either.
+_SAME_BOUND_MS = 20
+# A curve has left its limit for good once it is this many times as high.
 _WELL_ABOVE = 2.5
-_SLUR_MS, _SLUR_STEP_MS, _BEFORE_P_MS = (24, 110), 12, 140
-_SLUR_SHARE_PER_MS, _SLUR_RISE = 0.0008, 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class Bound(Rows):
+    at_ms: Floats  # from the anchor
+    rule: Ints  # index into RULES
+
+
+@dataclass(frozen=True, eq=False)
+class Onsets(Bound):
+    """(median beats, 2): the likeliest onset, and the likeliest that is another."""
+
+    expected_ms: Floats
+    chance: Floats
+    guide_apart_ms: Floats  # how far from this onset the network expects a reader's
 
 
 @dataclass(frozen=True)
-class Bound:
-    at: Floats  # in samples of the median beat
-    rule: Ints  # index into RULES
+class Qrs:
+    """Per median beat. Times are in ms from its anchor."""
+
+    medians: MedianBeats  # zeroed on the stretch before the likeliest onset
+    onsets: Onsets
+    qrs_end: Bound
+    qrs_mv: Floats
+
+    @property
+    def onset_ms(self) -> Floats:
+        return self.onsets.at_ms[:, 0]
+
+
+def mark_qrs(medians: MedianBeats, settings: Settings) -> Qrs:
+    rules, velocity = settings.delineation, spatial_velocity(medians)
+    medians = zeroed(medians, rough_onset_ms(medians, velocity, rules), settings.signal)
+    at_onset, at_end = qrs_chances(medians)
+    first_ms = likeliest_place(at_onset, TIMES_MS, SLOW_STEP_MS)
+    rest = at_onset * (np.abs(TIMES_MS - first_ms[:, None]) >= _SAME_BOUND_MS)
+    expected_ms = np.column_stack([first_ms, likeliest_place(rest, TIMES_MS, SLOW_STEP_MS)])
+    other_chance = rest.sum(axis=1).clip(1e-9, 0.5)
+    at_end *= first_ms[:, None] + _SAME_BOUND_MS < TIMES_MS
+
+    medians = zeroed(medians, first_ms, settings.signal)
+    power = magnitude(medians.leads) ** 2
+    noise = _isoelectric(power, medians, first_ms, settings.signal).mean(axis=1)
+    curves = (np.sqrt(np.maximum(power - noise[:, None], 0)), velocity)
+    onsets = [_place(medians, curves, at, rules.onset_reach_ms, 1, rules) for at in expected_ms.T]
+    end_ms = likeliest_place(at_end, TIMES_MS, 1.5 * SLOW_STEP_MS)
+    end = _place(medians, curves, end_ms, rules.end_reach_ms, -1, rules)
+    at_ms = np.column_stack([each.at_ms for each in onsets])
+    return Qrs(
+        medians,
+        Onsets(
+            at_ms=at_ms,
+            rule=np.column_stack([each.rule for each in onsets]),
+            expected_ms=expected_ms,
+            chance=np.column_stack([1 - other_chance, other_chance]),
+            guide_apart_ms=mean_distance_ms(at_onset, TIMES_MS, expected_ms),
+        ),
+        replace(end, at_ms=np.maximum(end.at_ms, at_ms[:, 0] + _SAME_BOUND_MS)),
+        medians.qrs_maximum(curves[0]),
+    )
 
 
 def spatial_velocity(medians: MedianBeats) -> Floats:
@@ -32,78 +93,42 @@ def spatial_velocity(medians: MedianBeats) -> Floats:
     return magnitude(fir.differentiator(medians.rate, 8.0)(medians.leads))
 
 
-def core_maximum(values: Floats, medians: MedianBeats) -> Floats:
-    """The highest of each row's values within the QRS."""
-    reach = medians.count(_CORE_MS)
-    return values[:, medians.anchor - reach : medians.anchor + reach].max(axis=1)
-
-
-def velocity_bounds(
-    medians: MedianBeats, velocity: Floats, settings: DelineationSettings
-) -> tuple[Ints, Ints]:
-    """Outward from the fastest part of the QRS, where the vector first rests for a while."""
-    core, reach = medians.count(_CORE_MS), medians.count(_LONGEST_HALF_MS)
+def rough_onset_ms(medians: MedianBeats, velocity: Floats, settings: DelineationSettings) -> Floats:
+    """Back from the fastest part of the QRS, where the vector first rests for a while."""
+    core, reach = medians.count(QRS_CORE_MS), medians.count(QRS_REACH_MS)
     near = velocity[:, medians.anchor - reach : medians.anchor + reach]
-    peak = core_maximum(velocity, medians)
+    peak = medians.qrs_maximum(velocity)
     noise = np.sort(near, axis=1)[:, near.shape[1] // 5]
-    limit = np.minimum(np.maximum(settings.velocity_share * peak, 2.5 * noise), 0.4 * peak)
-    moving = near > limit[:, None]
+    limit = np.maximum(settings.velocity_share * peak, _WELL_ABOVE * noise)
+    moving = near > np.minimum(limit, peak / _WELL_ABOVE)[:, None]
     quiet = medians.count(settings.quiet_ms)
-    counts = np.cumsum(np.pad(moving, ((0, 0), (quiet + 1, quiet))), axis=1)
+    counts = np.cumsum(np.pad(moving, ((0, 0), (quiet + 1, 0))), axis=1)
     rests = counts[:, quiet:] == counts[:, :-quiet]  # column i: the samples [i - quiet, i) rest
     fast = near[:, reach - core : reach + core] >= 0.5 * peak[:, None]
-    first_fast = fast.argmax(axis=1)[:, None] + reach - core
-    last_fast = reach + core - 1 - fast[:, ::-1].argmax(axis=1)[:, None]
     columns = np.arange(rests.shape[1])
-    onset = np.where(rests & (columns <= first_fast), columns, 0).max(axis=1)
-    end = np.where(rests & (columns - quiet > last_fast), columns, columns[-1]).min(axis=1) - quiet
-    return onset + medians.anchor - reach, end + medians.anchor - reach
+    before_fast = columns <= fast.argmax(axis=1)[:, None] + reach - core
+    return medians.time_ms((rests * before_fast * columns).max(axis=1) + medians.anchor - reach)
 
 
-def windows(values: Floats, starts: Ints, width: int) -> Floats:
+def _windows(values: Floats, starts: Ints, width: int) -> Floats:
     """From each group's values, shaped (groups, ..., samples), `width` samples at its start."""
     view = np.lib.stride_tricks.sliding_window_view(values, width, axis=-1)
     return view[np.arange(len(values)), ..., np.clip(starts, 0, view.shape[-2] - 1), :]
 
 
-def isoelectric(
-    values: Floats, medians: MedianBeats, onsets: Floats | Ints, settings: SignalSettings
+def _isoelectric(
+    values: Floats, medians: MedianBeats, onset_ms: Floats, settings: SignalSettings
 ) -> Floats:
     """The values on the isoelectric stretch before each onset."""
-    width = medians.count(settings.isoelectric_ms)
-    starts = np.rint(onsets).astype(int) - medians.count(settings.isoelectric_gap_ms) - width
-    return windows(values, starts, width)
+    start_ms = onset_ms - settings.isoelectric_gap_ms - settings.isoelectric_ms
+    starts = np.rint(medians.sample(start_ms)).astype(int)
+    return _windows(values, starts, medians.count(settings.isoelectric_ms))
 
 
-def zero_before(medians: MedianBeats, onsets: Floats | Ints, settings: SignalSettings) -> None:
-    """Set each lead to zero on that stretch, in place."""
-    levels = isoelectric(medians.leads, medians, onsets, settings).mean(axis=2, keepdims=True)
-    medians.leads[...] -= levels
-
-
-def with_delta_wave(medians: MedianBeats, onsets: Floats) -> Floats:
-    """The onsets, moved back to the start of a slur that climbs from the baseline into the QRS."""
-    rows, at = np.arange(len(onsets)), np.rint(onsets).astype(int)
-    lag, longest = medians.count(_SLUR_STEP_MS), medians.count(_SLUR_MS[1])
-    qrs = windows(medians.leads, at, 2 * medians.count(_CORE_MS))
-    qrs = qrs - qrs[..., :1]
-    height = magnitude(qrs)
-    main = qrs[rows, :, (height >= 0.6 * height.max(axis=1, keepdims=True)).argmax(axis=1)]
-    # From the onset backwards, as shares of the QRS's first large deflection and in its direction.
-    before = windows(medians.leads, at - longest, longest + 1)[..., ::-1]
-    along = np.einsum("gls,gl->gs", before, main) / ((main**2).sum(axis=1)[:, None] + 1e-30)
-    climbing = along[:, :-lag] - along[:, lag:] > _SLUR_SHARE_PER_MS * _SLUR_STEP_MS
-    length = climbing.argmin(axis=1) + lag // 2
-    rise = before[..., 0] - before[rows, :, length]
-    rise_share = along[:, 0] - along[rows, length]
-    straight = rise_share * np.linalg.norm(main, axis=1) > 0.85 * np.linalg.norm(rise, axis=1)
-    # The way down from a P wave leads to the baseline, and a slur leads away from it.
-    baseline = windows(medians.leads, at - length - medians.count(_BEFORE_P_MS), lag).mean(axis=2)
-    from_start, from_onset = (
-        np.linalg.norm(before[rows, :, step] - baseline, axis=1) for step in (length, 0)
-    )
-    is_slur = (length >= medians.count(_SLUR_MS[0])) & (rise_share > _SLUR_RISE) & straight
-    return onsets - length * (is_slur & (from_start < 0.6 * from_onset))
+def zeroed(medians: MedianBeats, onset_ms: Floats, settings: SignalSettings) -> MedianBeats:
+    """With each lead at zero on that stretch."""
+    levels = _isoelectric(medians.leads, medians, onset_ms, settings).mean(axis=2, keepdims=True)
+    return replace(medians, leads=medians.leads - levels)
 
 
 def _crossing(values: Floats, limit: Floats, centre: Floats, reach: int, sign: int) -> Floats:
@@ -113,7 +138,7 @@ def _crossing(values: Floats, limit: Floats, centre: Floats, reach: int, sign: i
     early. NaN unless there is one within `reach` of the centre.
     """
     middle = np.rint(centre).astype(int)
-    near = windows(values, middle - reach, 2 * reach + 1)[:, ::sign] - limit[:, None]
+    near = _windows(values, middle - reach, 2 * reach + 1)[:, ::sign] - limit[:, None]
     outside = ~np.logical_or.accumulate(near > (_WELL_ABOVE - 1) * limit[:, None], axis=1)
     rises = outside[:, :-1] & (near[:, :-1] <= 0) & (near[:, 1:] > 0)
     step = 2 * reach - rises[:, ::-1].argmax(axis=1)
@@ -124,67 +149,24 @@ def _crossing(values: Floats, limit: Floats, centre: Floats, reach: int, sign: i
     return middle + sign * (step - fraction - reach)
 
 
-def place_bound(
+def _place(
     medians: MedianBeats,
     curves: tuple[Floats, Floats],
-    expected: Floats,
+    expected_ms: Floats,
     reach_ms: float,
     sign: int,
     settings: DelineationSettings,
 ) -> Bound:
     """By the magnitude if it gets low enough, else by the velocity; never out of reach."""
-    reach = reach_ms * medians.rate / 1000
-    search = max(int(reach) + 1, medians.count(_SEARCH_MS))
-    shares = (settings.qrs_share, settings.velocity_share)
-    found = [
-        _crossing(curve, share * core_maximum(curve, medians), expected, search, sign)
+    search = medians.count(max(reach_ms, _SAME_BOUND_MS))
+    centre, shares = medians.sample(expected_ms), (settings.qrs_share, settings.velocity_share)
+    found_ms = [
+        medians.time_ms(_crossing(curve, share * medians.qrs_maximum(curve), centre, search, sign))
         for curve, share in zip(curves, shares, strict=True)
     ]
-    options = np.stack([*found, expected])
-    choice = np.isfinite(options).argmax(axis=0)
-    at = options[choice, np.arange(len(choice))]
-    beyond = np.abs(at - expected) > reach
+    options_ms = np.stack([*found_ms, expected_ms])
+    choice = np.isfinite(options_ms).argmax(axis=0)
+    at_ms = options_ms[choice, np.arange(len(choice))]
+    beyond = np.abs(at_ms - expected_ms) > reach_ms
     rule = np.where(beyond, RULES.index("expected"), choice + RULES.index("magnitude"))
-    return Bound(np.clip(at, expected - reach, expected + reach), rule)
-
-
-@kernel
-def align_and_centre(
-    leads: Floats, firsts: Ints, group: Ints, medians: Floats, bounds: Floats, weights: Floats
-) -> Floats:
-    """Per beat: how far its QRS lies after its median beat's, and where half its area is reached.
-
-    Both in samples; the second counts from the beat's sample in `firsts`.
-    """
-    out = np.zeros((len(firsts), 2))
-    area = np.empty(medians.shape[2] + 1)
-    for beat in range(len(firsts)):
-        median = medians[group[beat]]
-        start, stop = int(bounds[group[beat], 0]), int(bounds[group[beat], 1]) + 2
-        count = stop - start
-        for i in range(count + 1):
-            area[i] = 0.0
-        along, steepness = 0.0, 1e-30
-        for lead in range(len(leads)):
-            own, typical = leads[lead, firsts[beat] + start - 1 :], median[lead, start - 1 :]
-            a, b, offset, rise = 0.0, 0.0, 0.0, 0.0
-            for i in range(count):
-                value, usual = own[i + 1], typical[i + 1]
-                slope = typical[i + 2] - typical[i] + own[i + 2] - own[i]
-                a += (usual - value) * slope
-                b += slope * slope
-                offset += usual - value
-                rise += slope
-                area[i + 1] += value * value
-            weight = weights[beat, lead]
-            along += weight * (a - offset * rise / count)
-            steepness += weight * (b - rise * rise / count)
-        out[beat, 0] = min(max(4 * along / steepness, -2.0), 2.0)
-        for i in range(count):
-            area[i + 1] = area[i] + np.sqrt(area[i + 1])
-        i = 1
-        while i < count and 2 * area[i] < area[count]:
-            i += 1
-        beyond = (area[i] - area[count] / 2) / max(area[i] - area[i - 1], 1e-30)
-        out[beat, 1] = start + i - 0.5 - beyond
-    return out
+    return Bound(at_ms.clip(expected_ms - reach_ms, expected_ms + reach_ms), rule.astype(np.int8))

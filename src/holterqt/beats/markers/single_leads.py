@@ -1,19 +1,20 @@
 """The QT of each lead on its own, and whether the leads agree on where the T wave ends."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.beats.markers.averaged_complex import Marked, mark_complexes
-from holterqt.findings import Finding
+from holterqt.beats.markers.median_beat import Marked, mark_complexes
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats
 from holterqt.stored_medians import TIMES_MS, StoredMedians
 
+# So many median beats stand for a recording, since marking each lead of all would take too long.
 _SAMPLED = 12
+# A wave under this share of the tallest lead's is as likely to be a U wave, or noise.
 _FLAT_SHARE = 0.08
 # The other limb leads, as sums of I and II.
 _DERIVED = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
@@ -36,18 +37,6 @@ class Dissent:
     """Two leads that end the T wave far apart, the earlier first."""
 
     leads: dict[str, LeadQt]
-
-    def finding(self, qtc_ms: Mapping[str, float]) -> Finding:
-        """`qtc_ms` is each lead's QTc, or NaN."""
-        (early, first), (late, second) = self.leads.items()
-        message = (
-            f"The leads end the T wave far apart: QT is {first.qt_ms:.0f} ms in {early} and "
-            f"{second.qt_ms:.0f} ms in {late}"
-        )
-        if np.isfinite(qtc_ms[early]):
-            message += f", for a QTc of {qtc_ms[early]:.0f} or {qtc_ms[late]:.0f} ms"
-        remedy = "Place the T end on the median beat with holterqt review, or choose --leads."
-        return Finding("leads_disagree", f"{message}. {remedy}")
 
     def as_other_t_end(self, beats: pd.DataFrame, least_ms: float) -> pd.Series:
         """`t_end_alt_s`, with the further lead's T end for conducted beats that have no other."""
@@ -103,9 +92,9 @@ class SingleLeads:
         if rows not in self._marked:
             leads = _leads(self._medians, np.array(rows), self._recorded)
             alone = np.concatenate(list(leads.values()))[:, None]
-            marked = mark_complexes(alone, TIMES_MS / 1000, self._settings)
+            marked = mark_complexes(alone, 1.0 * TIMES_MS, self._settings)
             parts = np.split(np.arange(len(alone)), len(leads))
-            self._marked[rows] = dict(zip(leads, map(marked.rows, parts), strict=True))
+            self._marked[rows] = dict(zip(leads, (marked[part] for part in parts), strict=True))
         return self._marked[rows]
 
 
@@ -120,12 +109,11 @@ def _leads(
 
 
 def _summed_up(lead: Marked, common: pd.DataFrame, usual_ms: float, tallest_mv: float) -> LeadQt:
-    shown, t_mv = np.isfinite(lead.t_end_s), float(np.median(lead.t_mv))
-    # A wave far lower than the other leads' is as likely to be a U wave, or noise.
+    shown, t_mv = np.isfinite(lead.t_end_ms), float(np.median(lead.t_mv))
     if shown.mean() < 0.5 or t_mv < _FLAT_SHARE * tallest_mv:
         return LeadQt(np.nan, t_mv, np.nan, clear=False)
-    longer_ms = 1000 * (lead.t_end_s - lead.q_onset_s) - common["qt_ms"].to_numpy()
-    later_ms = 1000 * lead.t_end_s - common["end_ms"].to_numpy()
+    longer_ms = lead.t_end_ms - lead.q_onset_ms - common["qt_ms"].to_numpy()
+    later_ms = lead.t_end_ms - common["end_ms"].to_numpy()
     return LeadQt(
         qt_ms=float(usual_ms + np.median(longer_ms[shown])),
         t_mv=t_mv,

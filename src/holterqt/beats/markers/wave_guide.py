@@ -2,7 +2,7 @@
 
 A convolutional network reads curves that depend on neither gain, polarity nor the order of the
 leads. It gives the chance that the T wave ends at each position, where the P wave begins, and
-what the atria are doing. It places no T end: `t_candidates` ranks the descents by it.
+what the atria are doing. It places no T end: its opinion is one of the `terms`.
 """
 
 from dataclasses import dataclass
@@ -10,31 +10,26 @@ from functools import cached_property
 
 import numpy as np
 
-from holterqt.beats.detection.envelope import TINY
 from holterqt.beats.markers.qrs_guide import on_log_scale
 from holterqt.beats.network import chances_from, likeliest_place, load_network
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
+from holterqt.beats.spans import CLEAR_OF_QRS_MS, SLOW_STEP_MS, TINY
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats, Ints
 
-STEP_MS = 8
 # No slow wave begins or ends in mid-QRS, so that position stands for "there is none to be seen".
-NO_WAVE_POSITION = BEFORE_MS // STEP_MS
+NO_WAVE_POSITION = BEFORE_MS // SLOW_STEP_MS
 # The network takes this many positions at a time, and gives these outputs for each.
 FOLD = 2
 OUTPUTS = ("t_end", "p_onset", "sinus", "flutter", "other")
 # The weights hold only for these values, which is why they are not settings.
-_LOWPASS_HZ = 15.0
-_CLEAR_OF_QRS_MS = 48
-_P_SPAN_MS = (260, 24)
-_SWING_MS = 96
-_SAME_P_ONSET = 3
+_LOWPASS_HZ, _P_SPAN_MS, _SWING_MS = 15.0, (260, 24), 96
 
 
 @dataclass(frozen=True)
 class SlowWaves:
-    """Median beats, low-passed, with one position to every `STEP_MS`."""
+    """Median beats, low-passed, with one position to every `SLOW_STEP_MS`."""
 
     leads: Floats  # (groups, leads, positions), zero on the PQ segment
     onset: Floats
@@ -49,7 +44,7 @@ class SlowWaves:
     @cached_property
     def after_qrs(self) -> Bools:
         """The positions between this QRS and the next that neither reaches into."""
-        clear = _CLEAR_OF_QRS_MS / STEP_MS
+        clear = CLEAR_OF_QRS_MS / SLOW_STEP_MS
         return self.between(self.qrs_end + clear, self.end - clear / 2)
 
     def between(self, first: Floats | Ints, stop: Floats | Ints) -> Bools:
@@ -60,21 +55,22 @@ class SlowWaves:
 class Guide:
     """Per median beat."""
 
-    t_end: Floats  # (groups, positions): the chance of each place, if there is a T end
+    times_ms: Floats  # from the anchor
+    t_end: Floats  # (groups, times): the chance of each place, if there is a T end
     no_t: Floats  # the chance that there is no T end to be seen
-    p_onset: Floats  # as a position
-    no_p: Floats
+    p_onset_ms: Floats  # NaN where there is no P wave
     sinus: Floats  # the chances of the atrial rhythms; the rest is AF or atrial tachycardia
     flutter: Floats
 
 
-def slow_waves(medians: MedianBeats, onset: Floats, qrs_end: Floats, qrs_mv: Floats) -> SlowWaves:
-    """From median beats that are zeroed on their PQ, and their QRS bounds in samples."""
-    step = medians.count(STEP_MS)
+def slow_waves(medians: MedianBeats, onset_ms: Floats, end_ms: Floats, qrs_mv: Floats) -> SlowWaves:
+    """From median beats that are zeroed on their PQ, and the bounds and height of their QRS."""
+    step = medians.count(SLOW_STEP_MS)
     width = min(-(-int(medians.end.max()) // (FOLD * step)) * FOLD * step, medians.leads.shape[2])
     leads = fir.lowpass(medians.rate, _LOWPASS_HZ, step)(medians.leads)
-    width = max(width // step + 2 * _SWING_MS // STEP_MS, 2 * NO_WAVE_POSITION)
-    return SlowWaves(leads[..., :width], onset / step, qrs_end / step, medians.end // step, qrs_mv)
+    width = max(width // step + 2 * _SWING_MS // SLOW_STEP_MS, 2 * NO_WAVE_POSITION)
+    onset, qrs_end = medians.sample(np.array([onset_ms, end_ms])) / step
+    return SlowWaves(leads[..., :width], onset, qrs_end, medians.end // step, qrs_mv)
 
 
 def features(waves: SlowWaves) -> Floats:
@@ -84,11 +80,11 @@ def features(waves: SlowWaves) -> Floats:
     height, pace = magnitude(leads), magnitude(motion)
     st_t = waves.after_qrs
     t_height, along_t = _along_highest(leads, height * st_t, 0.01 * qrs)
-    p_span = waves.between(*(waves.onset - before / STEP_MS for before in _P_SPAN_MS))
+    p_span = waves.between(*(waves.onset - before / SLOW_STEP_MS for before in _P_SPAN_MS))
     p_height, along_p = _along_highest(leads, height * p_span, 0.01 * qrs)
     t_pace = (pace * st_t).max(axis=1, keepdims=True) + 0.001 * qrs
     p_pace = (pace * p_span).max(axis=1, keepdims=True) + 0.001 * qrs
-    lag = _SWING_MS // STEP_MS
+    lag = _SWING_MS // SLOW_STEP_MS
     held = np.pad(leads, ((0, 0), (0, 0), (lag, lag)), "edge")
     swing = magnitude(held[..., lag:] - held[..., :-lag]) / t_height
     since_qrs = waves.positions - waves.qrs_end[:, None]
@@ -134,7 +130,7 @@ def lengths(waves: SlowWaves) -> Ints:
     return np.maximum(waves.end, NO_WAVE_POSITION + 8) // FOLD
 
 
-def guide(waves: SlowWaves) -> Guide:
+def guide(waves: SlowWaves, max_no_p: float) -> Guide:
     filled = lengths(waves)
     scores = load_network("waves")(features(waves), filled).reshape(len(filled), -1, len(OUTPUTS))
     inside = (waves.positions < FOLD * filled[:, None])[..., None]
@@ -142,6 +138,9 @@ def guide(waves: SlowWaves) -> Guide:
     sinus, flutter, _ = chances_from((scores[..., 2:] * inside).sum(axis=1) / inside.sum(axis=1)).T
     before, after = NO_WAVE_POSITION - 2, NO_WAVE_POSITION + 3
     no_t, no_p = t_end[:, :after].sum(axis=1), p_onset[:, before:].sum(axis=1)
-    t_end[:, :after] = p_onset[:, before:] = 0
+    t_end[:, :after] = 0
     t_end /= t_end.sum(axis=1, keepdims=True) + TINY
-    return Guide(t_end, no_t, likeliest_place(p_onset, _SAME_P_ONSET)[0], no_p, sinus, flutter)
+    times_ms = SLOW_STEP_MS * waves.positions.astype(np.float32) - BEFORE_MS
+    p_onset_ms = likeliest_place(p_onset[:, :before], times_ms[:before], 2 * SLOW_STEP_MS)
+    p_onset_ms[no_p > max_no_p] = np.nan
+    return Guide(times_ms, t_end, no_t, p_onset_ms, sinus, flutter)

@@ -1,56 +1,50 @@
 """From conditioned ECG to beats in groups of one shape, on an isoelectric baseline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holterqt.beats.detection.envelope import OUTLINE_HZ, Envelope
-from holterqt.beats.markers.qrs_bounds import spatial_velocity, velocity_bounds
-from holterqt.beats.shapes.alternans import alternating_t_signs
-from holterqt.beats.shapes.grouping import Groups, group_beats
+from holterqt.beats.markers.qrs_bounds import rough_onset_ms, spatial_velocity
+from holterqt.beats.rows import Rows
+from holterqt.beats.shapes.grouping import alternating_t_signs, group_beats
 from holterqt.beats.shapes.medians import MedianBeats, median_beats
-from holterqt.settings.beats import DelineationSettings, ShapeSettings
+from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS
+from holterqt.settings import Settings
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.baseline import subtract_isoelectric
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats, Ints
+from holterqt.stage import Floats, Ints
 
-_ROUGH_WINDOW_MS = (208, 208)
-_ROUGH_ZERO_MS = 140
+# So many beats of a group are enough to find its QRS onset roughly.
 _ROUGH_BEATS = 16
 
 
-@dataclass(frozen=True)
-class Complexes:
+@dataclass(frozen=True, eq=False)
+class Complexes(Rows):
     """Beats in time order. Positions are samples of the conditioned stretch."""
 
     detected: Ints
     anchor: Ints  # where the beat lines up with its median beat's anchor
+    previous: Ints  # the anchor of the beat before it
     onset: Ints  # roughly, by the spatial velocity
     next_onset: Ints
-    group: Ints
+    epoch: Ints
+    group: Ints  # numbered from 0, in the order of the epochs
     distance: Floats
+    outline: Floats  # its group's
     weights: Floats  # (beats, leads), for comparing shapes
     background: Floats  # energy between the beats, relative to theirs
     swamping: Floats  # the noise of a lead that shows no beats, relative to the best lead's QRS
-    shapes: Floats  # per group
-    epoch: Ints  # per group
 
-    def of_groups(self, keep: Bools) -> "Complexes":
-        beats = keep[self.group]
-        return Complexes(
-            self.detected[beats],
-            self.anchor[beats],
-            self.onset[beats],
-            self.next_onset[beats],
-            (np.cumsum(keep) - 1)[self.group[beats]],
-            self.distance[beats],
-            self.weights[beats],
-            self.background[beats],
-            self.swamping[beats],
-            self.shapes[keep],
-            self.epoch[keep],
-        )
+    def within(self, epochs: range) -> "Complexes":
+        inside = self[np.isin(self.epoch, epochs)]
+        return replace(inside, group=np.unique(inside.group, return_inverse=True)[1])
+
+    @property
+    def firsts(self) -> Ints:
+        """The first beat of each group."""
+        return np.unique(self.group, return_index=True)[1]
 
     def group_means(self, values: Floats) -> Floats:
         """Per group, the mean of values whose first axis is the beats."""
@@ -82,39 +76,33 @@ def _spread_within(group: Ints, most: int) -> Ints:
 
 
 def level_and_group(
-    signal: Conditioned,
-    envelope: Envelope,
-    cells: Ints,
-    epochs: Ints,
-    shape: ShapeSettings,
-    delineation: DelineationSettings,
-    conditioning: SignalSettings,
+    signal: Conditioned, envelope: Envelope, cells: Ints, epochs: Ints, settings: Settings
 ) -> Complexes:
     """Group the beats at `cells`, and subtract the isoelectric baseline from `signal` in place."""
-    groups: Groups = group_beats(envelope, cells, epochs, shape)
+    groups = group_beats(envelope, cells, epochs, settings.shape)
     anchor = np.rint(groups.position * (signal.rate // OUTLINE_HZ)).astype(np.int64)
     never = np.full(len(anchor), signal.leads.shape[1])
     few = _spread_within(groups.group, _ROUGH_BEATS)
-    zero_at = anchor[few] - signal.count(_ROUGH_ZERO_MS)
+    zero_at = anchor[few] - signal.count(2 * QRS_CORE_MS)
     rough = median_beats(
-        signal, anchor[few], groups.group[few], zero_at, never[few], _ROUGH_WINDOW_MS
+        signal, anchor[few], groups.group[few], zero_at, never[few], (QRS_REACH_MS,) * 2
     )
-    onsets, _ = velocity_bounds(rough, spatial_velocity(rough), delineation)
-    onset = anchor + (onsets - rough.anchor)[groups.group]
-    subtract_isoelectric(signal, onset, conditioning)
+    onset_ms = rough_onset_ms(rough, spatial_velocity(rough), settings.delineation)
+    onset = anchor + np.rint(onset_ms * signal.rate / 1000).astype(np.int64)[groups.group]
+    subtract_isoelectric(signal, onset, settings.signal)
     next_onset = np.append(onset[1:], never[:1])
     t_sign = alternating_t_signs(signal, anchor, next_onset, groups.group)
-    kinds, group = np.unique(3 * groups.group + t_sign % 3, return_inverse=True)
     return Complexes(
-        cells * signal.cell,
-        anchor,
-        onset,
-        next_onset,
-        group,
-        groups.distance,
-        envelope.shape_weights(cells),
-        envelope.clutter(cells),
-        envelope.swamping(cells, conditioning.lead_min_contrast),
-        groups.shapes[kinds // 3],
-        groups.epoch[kinds // 3],
+        detected=cells * signal.cell,
+        anchor=anchor,
+        previous=np.append(anchor[:1], anchor[:-1]),
+        onset=onset,
+        next_onset=next_onset,
+        epoch=epochs,
+        group=np.unique(3 * groups.group + t_sign % 3, return_inverse=True)[1],
+        distance=groups.distance.astype(np.float32),
+        outline=groups.shapes[groups.group],
+        weights=envelope.shape_weights(cells),
+        background=envelope.clutter(cells),
+        swamping=envelope.swamping(cells, settings.signal.lead_min_contrast),
     )

@@ -5,25 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
+from holterqt.beats.spans import P_WAVE_MS
 from holterqt.compiled import kernel, vector_kernel
 from holterqt.settings.beats import ShapeSettings
+from holterqt.signal.baseline import cosine
+from holterqt.signal.condition import Conditioned
 from holterqt.stage import Floats, Ints
 
 # In samples of the outline (4 ms): the stretch compared, and how far it may slide.
 BEFORE, WIDTH, REACH = 22, 48, 14
-_MAX_SHAPES = 16
-_COMMON = 3
+# A shape is common in an epoch from this many beats on. Fewer make a poor median beat.
+COMMON = 3
+# In noise every beat founds a shape, so of the lone ones only so many are tried.
+_LATEST_SHAPES = 16
+# Where a T wave lies after the anchor. A few points are enough to tell its sign.
+_ST_T_MS = np.arange(140, 620, 24)
+# Cosines between ST-Ts: with the next beat's at most, and with the one after it at least.
+_UNLIKE, _ALIKE = 0.2, 0.85
 
 
 @dataclass(frozen=True)
-class Groups:
+class Grouping:
     """Beats grouped by epoch and shape; groups are numbered in the order of their epochs."""
 
     group: Ints  # per beat
     position: Floats  # per beat, in samples of the outline, aligned within its group
     distance: Floats  # per beat, from its group's mean: 0 identical, 1 unrelated
     shapes: Floats  # (groups, leads, WIDTH), the mean outlines
-    epoch: Ints  # per group
 
 
 @vector_kernel
@@ -108,8 +116,7 @@ def _gather(
     for i in range(len(positions)):
         found = -1
         for k in range(count):
-            # In noise every beat founds a shape; only the common and the latest are worth trying.
-            if sizes[k] > 1 or k >= count - _MAX_SHAPES:
+            if sizes[k] > 1 or k >= count - _LATEST_SHAPES:
                 distance = _match(outline, positions[i], weights[i], shapes[k], cut, dots)[2]
                 if distance < max_distance:
                     found = k
@@ -148,13 +155,13 @@ def _settle(
                 at, likeness, distance = _match(
                     outline, positions[i], weights[i], shapes[k], cut, dots
                 )
-                stray = sizes[own] < _COMMON <= sizes[k] and likeness > join_correlation[i]
+                stray = sizes[own] < COMMON <= sizes[k] and likeness > join_correlation[i]
                 if k == own or distance < max_distance or stray:
                     group[i], fit[i, 0], fit[i, 1] = k, at, distance
                     break
 
 
-def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSettings) -> Groups:
+def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSettings) -> Grouping:
     """Group the beats at `cells`, whose `epochs` ascend."""
     outline, positions, weights = envelope.outline, 2 * cells, envelope.shape_weights(cells)
     group, fit = np.zeros(len(cells), np.int64), np.zeros((len(cells), 2))
@@ -180,4 +187,22 @@ def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSe
         )
         group[part] += start
     used, group = np.unique(group, return_inverse=True)
-    return Groups(group, fit[:, 0], fit[:, 1], shapes[used], epochs[used])
+    return Grouping(group, fit[:, 0], fit[:, 1], shapes[used])
+
+
+def alternating_t_signs(signal: Conditioned, anchor: Ints, next_onset: Ints, group: Ints) -> Ints:
+    """Per beat, 1 or -1 for the two kinds of T wave where they alternate in a group; else 0."""
+    signs = np.zeros(len(anchor), np.int64)
+    at = anchor[:, None] + _ST_T_MS * signal.rate // 1000
+    free = at < next_onset[:, None] - signal.count(P_WAVE_MS)
+    st_t = np.take(signal.leads, at, axis=1, mode="clip").transpose(1, 0, 2) * free[:, None]
+    opens = (cosine(st_t[:-2], st_t[1:-1]) < _UNLIKE) & (cosine(st_t[:-2], st_t[2:]) > _ALIKE)
+    opens &= (group[:-2] == group[1:-1]) & (group[:-2] == group[2:])
+    # Both kinds must recur: a noisy beat between two clean ones is no alternation.
+    firsts = np.flatnonzero(opens[:-1] & opens[1:])
+    for alternating in np.flatnonzero(np.bincount(group[firsts]) >= COMMON):
+        own = firsts[group[firsts] == alternating]
+        beats = np.unique(own[:, None] + np.arange(4))
+        one, other = (cosine(st_t[beats], st_t[None, own[0] + lag]) for lag in (0, 1))
+        signs[beats] = np.where(one > other, 1, -1)
+    return signs

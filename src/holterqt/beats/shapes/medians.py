@@ -4,14 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.compiled import kernel
+from holterqt.signal import fir
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE
 from holterqt.stage import Floats, Ints
+from holterqt.stored_medians import STEP_MS, TIMES_MS
 
-# The stretch around the QRS that a median beat covers.
+# A median beat covers this stretch around the QRS: a long PR, and the longest QT.
 BEFORE_MS, AFTER_MS = 384, 1216
+# The processor sorts this many samples at a time.
 _VECTOR = 32
+# It keeps the shape of the QRS, and lies below what the stored points can hold.
+_LOWPASS_HZ = 90.0
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,25 @@ class MedianBeats:
     def count(self, duration_ms: float) -> int:
         return round(duration_ms * self.rate / 1000)
 
+    def sample(self, time_ms: Floats) -> Floats:
+        """The place among the samples of a time that counts from the anchor."""
+        return self.anchor + time_ms * self.rate / 1000
+
+    def time_ms(self, sample: Floats | Ints) -> Floats:
+        return (sample - self.anchor) * 1000 / self.rate
+
+    @property
+    def end_ms(self) -> Floats:
+        return self.time_ms(self.end)
+
     def around_qrs(self, reach_ms: float) -> Floats:
         reach = self.count(reach_ms)
         return self.leads[..., self.anchor - reach : self.anchor + reach]
+
+    def qrs_maximum(self, values: Floats) -> Floats:
+        """The highest of each row's values within the QRS."""
+        reach = self.count(QRS_CORE_MS)
+        return values[:, self.anchor - reach : self.anchor + reach].max(axis=1)
 
 
 def median_beats(
@@ -149,3 +171,21 @@ def _middle_means(
             for j in range(len(held)):
                 held[j] = last
             ends[group] = max(ends[group], end)
+
+
+def to_store(
+    medians: MedianBeats, r_ms: Floats, size: Ints, epoch: Ints, fewest: int
+) -> tuple[Floats, Ints]:
+    """The median beats that are kept, on `TIMES_MS`, and each one's index among them or -1."""
+    largest = np.zeros(epoch.max() + 1, int)
+    np.maximum.at(largest, epoch, size)
+    kept = size >= np.minimum(fewest, largest[epoch])
+    step = medians.count(STEP_MS)
+    first = np.rint(medians.sample(r_ms[kept] + TIMES_MS[0])).astype(int)
+    at = first[:, None, None] + np.arange(step * len(TIMES_MS))
+    aligned = np.take_along_axis(medians.leads[kept], at.clip(0, medians.leads.shape[2] - 1), 2)
+    samples = fir.lowpass(medians.rate, _LOWPASS_HZ, step)(aligned)
+    beyond = at[..., ::step] >= medians.end[kept, None, None]
+    index = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+    most = np.finfo(np.float16).max
+    return np.where(beyond, np.nan, samples.clip(-most, most)).astype(np.float16), index

@@ -22,7 +22,7 @@ from holterqt.io.results import atomic
 from holterqt.io.results.packing import unpacked_parts
 from holterqt.result import Result
 from holterqt.settings import Settings
-from holterqt.stored_medians import TIMES_MS, StoredMedians
+from holterqt.stored_medians import TIMES_MS, Reasons, StoredMedians
 from holterqt.version import FORMAT_VERSION
 
 BEATS = "beats.parquet"
@@ -113,7 +113,7 @@ def write_result(
             _write_arrays(result.curves, staging / CURVES)
         if result.medians is not None:
             release_freed_memory(len(result.beats))
-            _write_arrays(vars(result.medians) | {"times_ms": TIMES_MS}, staging / MEDIANS)
+            _write_medians(result.medians, staging / MEDIANS)
         if csv:
             _write_csv(result.beats, staging / BEATS_CSV)
         if csv and analysed:
@@ -131,6 +131,11 @@ def write_result(
 
 def _write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
     np.savez(path, format_version=FORMAT_VERSION, **arrays)
+
+
+def _write_medians(medians: StoredMedians, path: Path) -> None:
+    arrays = {"leads": medians.leads, "samples_mv": medians.samples_mv, "times_ms": TIMES_MS}
+    _write_arrays(arrays | (vars(medians.reasons) if medians.reasons else {}), path)
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -249,7 +254,9 @@ def _read_medians(path: Path, beats: pd.DataFrame) -> StoredMedians:
         raise _damaged(path)
     if (beats["median_beat"] >= len(arrays["samples_mv"])).any():
         raise _damaged(path)
-    return StoredMedians(tuple(arrays["leads"].tolist()), arrays["samples_mv"])
+    has_reasons = {"onsets", "t_ends"} <= set(arrays)
+    reasons = Reasons(arrays["onsets"], arrays["t_ends"]) if has_reasons else None
+    return StoredMedians(tuple(arrays["leads"].tolist()), arrays["samples_mv"], reasons)
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:

@@ -1,8 +1,10 @@
 """`edits.csv`: a person's corrections to the beat table, one to a row, keyed by time."""
 
+import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, astuple, dataclass, fields, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -126,10 +128,11 @@ def _columns(table: Table) -> dict[str, list[Any]]:
     return columns
 
 
-def edited_since(result_file: Path) -> bool:
-    """Whether the edits beside a result's file have changed since that file was written."""
-    edits = result_file.with_name(EDITS_FILE)
-    return edits.is_file() and edits.stat().st_mtime > result_file.stat().st_mtime
+def digest_of(edits: Sequence[Edit]) -> str:
+    """Of what the edits ask for, however their file spells it and whatever its notes say."""
+    asked = [astuple(replace(as_written(edit), step=None, note="")) for edit in edits]
+    spelled = [[float(x) if isinstance(x, Real) else x for x in edit] for edit in asked]
+    return hashlib.sha256(repr(spelled).encode()).hexdigest()[:16]
 
 
 def as_written(edit: Edit) -> Edit:

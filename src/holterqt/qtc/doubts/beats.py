@@ -12,6 +12,8 @@ from holterqt.qtc.formulas import fridericia
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats, Origin
 
+# A P wave that ends further than this before the QRS is hardly ever conducted.
+_LONGEST_PR_MS = 400
 _RHYTHM_DOUBTS = {
     "af": "The rhythm is atrial fibrillation, in which the T end is harder to place and the QTc "
     "less certain than in sinus rhythm.",
@@ -60,14 +62,28 @@ def doubts_about_waves(
             f"The beats are hard to measure: expect an error of about {error_ms:.0f} ms in their "
             "QT, which averaging need not remove.",
         )
-    # A P wave on the T wave's descent moves the T end alike in every beat, so none stands out.
+    if origin.fs_hz is not None and estimate.rhythm != "af":
+        yield from _p_on_t(beats, counts, estimate, settings)
+
+
+def _p_on_t(
+    beats: pd.DataFrame, counts: Bools, estimate: Estimate, settings: QtcSettings
+) -> Iterator[Finding]:
+    """A P wave on the T wave's descent moves the T end alike in every beat, so none stands out."""
     tq_ms = estimate.median_rr_ms - estimate.median_qt_ms
-    if origin.fs_hz is not None and estimate.rhythm != "af" and tq_ms < settings.min_tq_ms:
-        yield Finding(
-            "t_end_near_p",
-            f"The T waves end only {tq_ms:.0f} ms before the next QRS, where the P wave lies and "
-            "may shift or hide their end; confirm the T ends on the ECG.",
-        )
+    pr_ms = median_of(beats, "pr_ms", counts)
+    without_p = equals(beats, "flutter", True) | equals(beats, "label", "P")
+    expects_p = "pr_ms" in beats and estimate.rhythm == "sinus" and without_p[counts].mean() < 0.5
+    if tq_ms < settings.min_tq_ms:
+        cause = f"The T waves end only {tq_ms:.0f} ms before the next QRS, where the P wave lies"
+    elif pr_ms is not None and pr_ms > tq_ms:
+        cause = f"The P wave, with a PR of {pr_ms:.0f} ms, begins before the T waves are over"
+    elif pr_ms is None and expects_p and tq_ms < _LONGEST_PR_MS:
+        cause = "No P wave is seen before the QRS. If the PR is long, it lies on the T waves"
+    else:
+        return
+    message = f"{cause} and may shift or hide their end; confirm the T ends on the ECG."
+    yield Finding("t_end_near_p", message)
 
 
 def doubts_about_sampling(

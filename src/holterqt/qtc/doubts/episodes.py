@@ -7,41 +7,65 @@ import numpy as np
 from holterqt.findings import Finding
 from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
-from holterqt.stage import Bools
+from holterqt.settings.qtc import QtcSettings
+from holterqt.stage import Bools, Floats
 from holterqt.wording import duration
 
+_SURE = {"is": "is", "was": "was", "stood": "stood"}
+_POSSIBLE = {"is": "may be", "was": "may have been", "stood": "may have stood"}
 
-def long_episodes(line: Timeline, headline_ms: float, lost: Bools) -> list[Finding]:
-    """One finding for each episode, the longest first. The others share one message."""
+
+def long_episodes(
+    line: Timeline, headline_ms: float, other_ms: Floats, lost: Bools, settings: QtcSettings
+) -> list[Finding]:
+    """One finding for each episode, the longest first. The others share one message.
+
+    `other_ms` is each beat's QTc by its other T end. Where that is under the limit, a long QTc is
+    only possible.
+    """
     limit_ms = line.report.high_limit_ms
+
+    def told(message: str, stretches: Sequence[tuple[float, float]]) -> list[Finding]:
+        """`message` has {is}, {was} and {stood} for its verbs."""
+        rows = np.r_[tuple(line.between(*stretch) for stretch in stretches)]
+        long = rows[np.round(line.qtc_ms[rows]) >= limit_ms]
+        shorter_ms = other_ms[long][np.round(other_ms[long]) < limit_ms]
+        possible = len(shorter_ms) >= max(settings.ambiguous_share * len(long), 1)
+        if possible:
+            message += (
+                f" That rests on a T end in doubt; the other gives {np.median(shorter_ms):.0f} ms."
+            )
+        message = message.format_map(_POSSIBLE if possible else _SURE)
+        return [Finding("long_episode", message, *each, possible or None) for each in stretches]
+
     excess = line.time_above(limit_ms)
     episodes = _sustained(line, excess.stretches, lost)
     if line.is_short or not episodes:
         if round(headline_ms) < limit_ms:
             return []
-        message = f"The QTc is {headline_ms:.0f} ms, at or above the limit of {limit_ms:g} ms."
-        return [Finding("long_episode", message, line.start_s, line.end_s)]
+        message = f"The QTc {{is}} {headline_ms:.0f} ms, at or above the limit of {limit_ms:g} ms."
+        return told(message, [(line.start_s, line.end_s)])
 
     longest, *others = sorted(episodes, key=lambda each: each.start_s - each.end_s)
     message = (
-        f"The QTc stood at or above {limit_ms:g} ms for {duration(excess.time_s)} of the "
+        f"The QTc {{stood}} at or above {limit_ms:g} ms for {duration(excess.time_s)} of the "
         f"{duration(line.epochs.measured_s)} that could be measured. From "
-        f"{line.clock.span(longest.start_s, longest.end_s)} it was {longest.median:.0f} ms."
+        f"{line.clock.span(longest.start_s, longest.end_s)} it {{was}} {longest.median:.0f} ms."
     )
     if excess.share > 0.999 and not others:
         message = (
-            f"The QTc is {headline_ms:.0f} ms, and stood at or above {limit_ms:g} ms for all of "
-            f"the {duration(excess.time_s)} that could be measured."
+            f"The QTc {{is}} {headline_ms:.0f} ms, and {{stood}} at or above {limit_ms:g} ms for "
+            f"all of the {duration(excess.time_s)} that could be measured."
         )
-    found = [Finding("long_episode", message, longest.start_s, longest.end_s)]
+    found = told(message, [(longest.start_s, longest.end_s)])
     if others:
         highest = max(others, key=lambda each: each.median)
         which = "one more episode" if len(others) == 1 else f"the worst of {len(others)} others"
         message = (
-            f"In {which}, from {line.clock.span(highest.start_s, highest.end_s)}, the QTc was "
+            f"In {which}, from {line.clock.span(highest.start_s, highest.end_s)}, the QTc {{was}} "
             f"{highest.median:.0f} ms."
         )
-        found += [Finding("long_episode", message, each.start_s, each.end_s) for each in others]
+        found += told(message, [(each.start_s, each.end_s) for each in others])
     return found
 
 

@@ -26,16 +26,16 @@ def check_formula(
     rate_bpm, qtc_ms = estimate.heart_rate_bpm, estimate.qtc_ms
     # The fits leave out AF, and pool the QRS shapes.
     same_beats = estimate.rhythm != "af" and not estimate.other_shape
-    witness = _witness(dynamics, settings) if same_beats else None
-    if witness and abs(qtc_ms - witness[1]) > settings.reference_gap_ms:
-        what, other_ms = witness
+    independent = _independent_qtc(dynamics, settings) if same_beats else None
+    if independent and abs(qtc_ms - independent[1]) > settings.reference_gap_ms:
+        what, other_ms = independent
         message = (
             f"{what} is {other_ms:.0f} ms, far from the QTc of {qtc_ms:.0f} ms. Fridericia's "
             "formula does not suit this heart, or the QT changed during the recording."
         )
         return FormulaCheck([Finding("formula_disagrees", message)], sorted([qtc_ms, other_ms]))
     far = f"The heart rate is {rate_bpm:.0f} beats a minute, so far from 60 that"
-    if not witness and not _within(rate_bpm, settings.unchecked_rate_bpm):
+    if not independent and not _within(rate_bpm, settings.unchecked_rate_bpm):
         low, high = settings.plausible_exponents
         each_ms = [float(np.median(qt_ms / (rr_ms / 1000) ** power)) for power in (low, high)]
         range_ms = [min(qtc_ms, *each_ms), max(qtc_ms, *each_ms)]
@@ -54,7 +54,7 @@ def _within(rate_bpm: float, limits_bpm: tuple[float, float]) -> bool:
     return limits_bpm[0] <= rate_bpm <= limits_bpm[1]
 
 
-def _witness(dynamics: Dynamics, settings: QtcSettings) -> tuple[str, float] | None:
+def _independent_qtc(dynamics: Dynamics, settings: QtcSettings) -> tuple[str, float] | None:
     """A correction predicts the QT at 60 beats a minute; a long recording may also show it."""
     reference, own = dynamics.reference, dynamics.individual
     if reference and reference.ar_ms and reference.ar_beats >= settings.reference_beats:

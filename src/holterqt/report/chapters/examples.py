@@ -27,7 +27,7 @@ _NOTABLE_SHARE = 0.1
 _MOST_UNMEASURED = 3
 _HOW_TO_READ = (
     "Each beat carries its label and its QT in ms, in brackets if it was excluded; check that "
-    "the QT starts with the QRS, and ends where the tangent to the T wave meets the baseline."
+    "the QT starts with the QRS, and ends at the T wave's foot, close to its tangent."
 )
 _TWO_MAGNITUDES = " The enlarged VM is grey as recorded, and black when smoothed and levelled."
 _MATCHED = " “Matched”: the tangent is that of the median beat, shifted to fit this beat's descent."

@@ -25,7 +25,8 @@ def overview(view: View) -> dict[str, Any]:
         "headline": headline,
         "why_not": why_not,
         "method": _method(headline) if headline else (),
-        "interval": interval(headline) if headline else "",
+        "uncertainty": f"± {number(view.reading_error_ms)} ms reading error",
+        "interval": f"Sampling alone: 95% interval {interval(headline)} ms" if headline else "",
         "verdict": verdict.judge(view) if headline else None,
         "scale": verdict.scale(view) if headline else None,
         "sustained": duration(view.sustained_s),
@@ -84,7 +85,14 @@ def _beside(view: View) -> list[Tile]:
         ]
     if second := headline.get("secondary"):
         label = "QTc in AF" if second["rhythm"] == "af" else "QTc outside AF"
-        tiles.append(Tile(label, number(second["qtc_ms"]), "ms", f"interval {interval(second)}"))
+        tiles.append(
+            Tile(
+                label,
+                number(second["qtc_ms"]),
+                "ms",
+                f"± {number(second.get('reading_error_ms', view.reading_error_ms))} ms",
+            )
+        )
     averaged_ms = view.entry("af", "formulas", "af_population").get("qtc_ms")
     if averaged_ms is not None and headline.get("rhythm", "af") == "af":
         tiles.append(Tile("Averaged-complex QTc", number(averaged_ms), "ms", "in AF, on one lead"))

@@ -4,6 +4,7 @@ from pathlib import PurePath
 
 from holterqt.pages.blocks import Block, Chapter, Table
 from holterqt.pages.html import sentence
+from holterqt.provenance import measured_by
 from holterqt.report.view import View
 from holterqt.settings import Settings
 from holterqt.settings.loading import spelled
@@ -59,5 +60,6 @@ def _record(view: View) -> list[tuple[str, str]]:
         "Channels left out": ", ".join(about.get("ignored_channels") or ()),
         "Settings": f"the defaults, except {changed}" if changed else "the defaults",
         "Version": f"holterqt {view.result.summary['software_version']}",
+        "Beats measured by": str(measured_by(view.result.summary)),
     }
     return [(name, value) for name, value in rows.items() if value]

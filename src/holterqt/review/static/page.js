@@ -21,6 +21,7 @@ const review = (() => {
   let chosenMarker = null;
   let isAdding = false;
   let dragged = null;
+  let explained = null;
   let viewTimer, messageTimer;
 
   const model = (name) => bridge.document.get_model_by_name(name);
@@ -103,9 +104,16 @@ const review = (() => {
       field.parentElement.classList.toggle("changed", state.tried.includes(field.name));
     }
     placeRings();
+    if (state.explanation && state.answered !== explained) showExplanation(...state.explanation);
     if (state.message) tell(...state.message);
     document.body.dataset.beat = state.r_s;
     document.body.dataset.busy = state.answered !== sent;
+  }
+
+  function showExplanation(src, alt) {
+    explained = state.answered;
+    Object.assign(one("#explanation img"), { src, alt });
+    one("#explanation").showModal();
   }
 
   function setMode(mode) {
@@ -236,6 +244,7 @@ const review = (() => {
     r: () => send("edit", { action: "restore" }),
     z: () => send("undo"),
     y: () => send("redo"),
+    w: () => send("explain"),
     l: () => send("leads"),
     ",": () => nudge(-NUDGE_MS),
     ".": () => nudge(NUDGE_MS),
@@ -253,6 +262,8 @@ const review = (() => {
     let key = event.key.toLowerCase();
     if (key === "z" && event.shiftKey) key = "y";
     const isBrowsers = event.altKey || ((event.ctrlKey || event.metaKey) && key !== "z" && key !== "y");
+    // No key may edit a beat that the explanation covers.
+    if (one("#explanation").open) return;
     if (isBrowsers || event.target.closest("#form") || !Object.hasOwn(KEYS, key)) return;
     if (key === "enter" && !state.preview && state.answered === sent) return;
     event.preventDefault();

@@ -4,7 +4,7 @@ import glob
 import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,10 @@ from holterqt.io.reading import identify, read_with
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as results
 from holterqt.io.tables.edits import EDITS_FILE
+from holterqt.provenance import this_version
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.study.batch.fingerprint import Files, Fingerprint, settings_digest
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, STATE, Outcome
-from holterqt.version import __version__
 
 ANALYSED, BEATS_KEPT, SKIPPED = "analysed", "beats_kept", "skipped"
 
@@ -36,7 +36,7 @@ class Job:
     report: bool = True
     csv: bool = False
     pdf: bool = False
-    version: str = __version__
+    version: str = field(default_factory=lambda: str(this_version()))
 
     def state_file(self, suffix: str) -> Path:
         return self.folder.parent / STATE / f"{self.folder.name}.{suffix}"
@@ -76,9 +76,9 @@ def process(job: Job) -> Outcome:
 
 
 def _update(job: Job) -> Outcome:
-    if job.version != __version__:
+    if job.version != str(this_version()):
         raise InputError(
-            f"The worker has holterqt {__version__} and the batch has {job.version}. "
+            f"The worker has {this_version()} and the batch has {job.version}. "
             "Install the same version on both."
         )
     earlier = Fingerprint.load(job.state_file("json"))
@@ -160,7 +160,7 @@ def _from_kept_beats(job: Job, earlier: Fingerprint, found: Fingerprint) -> dict
         about = summary["recording"]
         changes = job.settings.changes_from(results.read_settings(job.folder))
         if (
-            summary["software_version"] == job.version
+            summary.get("measured_by") == this_version()._asdict()
             and about.get("checksum") == found.samples.checksum
             and about.get("path") == os.path.abspath(job.path)
             and not any(name.split(".")[0] in BEAT_SECTIONS for name in changes)

@@ -4,7 +4,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,12 +12,13 @@ import locket
 
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.results import atomic
-from holterqt.io.results.folder import is_result
+from holterqt.io.results.folder import is_result, read_summary
+from holterqt.provenance import MeasuredBy, measured_by, mix_in_words
 from holterqt.settings import Settings
 from holterqt.study.batch.discovery import Found, find_recordings
 from holterqt.study.batch.entry import Entry, located
 from holterqt.study.batch.job import SKIPPED, Job, finished_earlier, process
-from holterqt.study.batch.ledger import FAILED, LEDGER, STATE, Ledger, Outcome, Row
+from holterqt.study.batch.ledger import DONE, FAILED, LEDGER, STATE, Ledger, Outcome, Row
 from holterqt.study.batch.manifest import read_manifest
 from holterqt.study.batch.pace import Pace, cost_of
 
@@ -107,7 +108,17 @@ def run_batch(
             finally:
                 ledger.save()
     others = sum(row.listed for row in ledger.rows) - len(rows)
+    if others and (mix := mix_in_words(_who_measured(ledger))):
+        observer.warned(mix)
     return BatchResult(rows, found.passed_over, others)
+
+
+def _who_measured(ledger: Ledger) -> Iterator[MeasuredBy]:
+    """The results of other inputs stay in the folder as whichever version left them."""
+    for row in ledger.rows:
+        if row.listed and row.status == DONE:
+            with suppress(InputError):
+                yield measured_by(read_summary(ledger.folder / row.record))
 
 
 def _list_recordings(source: Path, output: Path) -> Found:

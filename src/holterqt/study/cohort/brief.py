@@ -12,7 +12,7 @@ _WHO = ("record", "subject", "sex", "age_years")
 # Each column with the one of the full table that it is taken from.
 _COLUMNS = {
     **{name: name for name in ("qtc_ms", "qtc_ci95_low_ms", "qtc_ci95_high_ms", "qtc_method")},
-    **{name: name for name in ("findings", MARKED_TIME, "measured_s")},
+    **{name: name for name in ("qtc_reading_error_ms", "findings", MARKED_TIME, "measured_s")},
     "longest_sustained_qtc_ms": "over_time.highest.qtc_ms",
     "shortest_sustained_qtc_ms": "over_time.lowest.qtc_ms",
     "day_qtc_ms": "over_time.day.qtc_ms",

@@ -1,13 +1,15 @@
 """What a reader must know before trusting the cohort's figures."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import pandas as pd
 
+from holterqt.provenance import mix_in_words
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, PENDING
 from holterqt.study.cohort.cohort import OWN_SECTIONS, Cohort
+from holterqt.study.cohort.members import Member
 from holterqt.wording import listed
 
 _LEFT_OUT = {
@@ -65,11 +67,14 @@ def _unlike(cohort: Cohort) -> Iterator[str]:
     }
     if differing:
         yield f"The results were made with different settings: {_some(list(differing))}."
-    versions = sorted({member.values["software_version"] for member in cohort.members})
-    if len(versions) > 1:
-        yield f"The results come from different versions ({_some(versions)}). Run the batch again."
-    if edited := [member.row.record for member in cohort.members if member.has_newer_edits]:
+    if edited := [member.row.record for member in cohort.members if not member.follows_edits]:
         yield f"Newer edits are not applied yet in {_some(edited)}. Run the batch again."
+
+
+def on_versions(members: Sequence[Member]) -> list[str]:
+    """It leads the page, since it can undo every comparison there."""
+    mix = mix_in_words(member.measured_by for member in members if member.measured_by)
+    return [mix] if mix else []
 
 
 def _unmeasured(cohort: Cohort) -> Iterator[str]:

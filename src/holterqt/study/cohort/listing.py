@@ -70,12 +70,15 @@ def is_marked(member: Member) -> bool:
 
 def on_long_qtc(members: Sequence[Member]) -> list[str]:
     """A caution that names the marked recordings, which a mean would hide."""
-    names = [member.row.record for member in sorted(filter(is_marked, members), key=_urgency)]
-    if not names:
-        return []
+    names: dict[str, list[str]] = {"reaches": [], "may reach": []}
+    for member in sorted(filter(is_marked, members), key=_urgency):
+        long = [each.possible for each in member.findings if each.code == "long_episode"]
+        names["may reach" if long and all(long) else "reaches"].append(member.row.record)
     return [
-        f"The QTc reaches {MARKED_MS} ms, overall or in a sustained episode, in "
-        f"{counted(len(names), 'recording')}: {listed(names, _NAMES_SHOWN)}."
+        f"The QTc {verb} {MARKED_MS} ms, overall or in a sustained episode, in "
+        f"{counted(len(records), 'recording')}: {listed(records, _NAMES_SHOWN)}."
+        for verb, records in names.items()
+        if records
     ]
 
 

@@ -13,7 +13,8 @@ from holterqt.af.formulas import evenly_spread
 from holterqt.errors import HolterQTError, InputError, SettingsError
 from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
-from holterqt.io.tables.edits import edited_since
+from holterqt.pipeline import follows_its_edits
+from holterqt.provenance import MeasuredBy, measured_by
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.stage import Floats, Progress
@@ -66,7 +67,8 @@ class Member:
     findings: list[Finding] = field(default_factory=list)
     course: Course | None = None
     has_report: bool = False
-    has_newer_edits: bool = False
+    follows_edits: bool = True
+    measured_by: MeasuredBy | None = None
 
 
 def read_members(folder: Path, progress: Progress) -> list[Member]:
@@ -107,9 +109,10 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         return Member(row)
     why_not = result.summary.get("headline", {"skipped": "It has no QTc."}).get("skipped")
     row.status, row.message = (ledger.NOT_MEASURABLE, why_not) if why_not else (ledger.DONE, "")
+    who = measured_by(result.summary)
     return Member(
         row,
-        values=dict(flatten(result.summary)),
+        values=dict(flatten(result.summary | {"measured_by": who._asdict()})),
         settings=result.settings,
         folder=folder,
         curves=_curves(result),
@@ -118,7 +121,8 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         findings=[each for each in ranked(findings_in(result.summary)) if each.scope == "headline"],
         course=None if why_not else course_of(result),
         has_report=(folder / results.REPORT).is_file(),
-        has_newer_edits=edited_since(folder / results.SUMMARY),
+        follows_edits=follows_its_edits(result, folder),
+        measured_by=who,
     )
 
 

@@ -18,6 +18,7 @@ _LEADING = {
     "qtc_ms": "headline.qtc_ms",
     "qtc_ci95_low_ms": "headline.ci95_ms.low",
     "qtc_ci95_high_ms": "headline.ci95_ms.high",
+    "qtc_reading_error_ms": "headline.reading_error_ms",
     "qtc_method": "headline.method",
     "duration_s": "recording.duration_s",
     "beats_total": "beats.total",

@@ -9,6 +9,7 @@ from holterqt.findings import Scope
 # Within each scope the gravest code comes first.
 HeadlineCode = Literal[
     "not_measurable",
+    "versions_differ",
     "missing_under_drug",
     "wave_differs",
     "doubtful_windows",

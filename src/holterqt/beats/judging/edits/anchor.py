@@ -9,25 +9,28 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from holterqt.beats.column_arrays import equals, numbers
 from holterqt.beats.judging.edits.families import nearest_medians, on_medians
 from holterqt.beats.judging.edits.search import Found, MedianSearch
+from holterqt.settings.beats import QualitySettings
 from holterqt.stage import Bools, Floats, Ints
 
 QRS_MARKERS = ("q_onset_s", "s_end_s")
 # Two places are on the same part of the wave if they are this near, or so little lies between.
 SAME_PART_MS, _SAME_PART_SHARE = 50.0, 0.15
-# A median beat's marker is taken to mean what the model's does if the fit puts them this near.
+# Two markers mean the same if they lie this near: in general, and on the sharp QRS. A QRS whose
+# bound is further off than the first has a part, such as a delta wave, too low to show in the fit.
 _AGREE_MS, _QRS_AGREE_MS = 20.0, 8.0
 # A median beat of fewer beats is noisy, and its fit is given twice the room.
 _FEW_BEATS = 10
-# A QRS whose bound lies further off has a part, such as a delta wave, too low to show in the fit.
-_OTHER_QRS_MS = 20.0
-# A beat with a doubtful marker or a borrowed median beat must lie this near to the latter.
-_TYPICAL_MS = 20.0
 
 # From the times of some beats, their median beats and a place on those: each beat's lag, or NaN.
 Measure = Callable[[Floats, Ints, Floats], Floats]
+T_END_FAULTS = ("flat_t", "t_into_next", "unreliable_t", "out_of_range")
+# A marker that moves by less than this has only been confirmed.
+UNMOVED_MS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +109,7 @@ def follow(
     fits_its_median = np.where(
         beats.median >= 0,
         np.isfinite(departure_ms) | np.isnan(usual.choices_ms[0])[median],
-        np.abs(departure_ms) <= _TYPICAL_MS,
+        np.abs(departure_ms) <= _AGREE_MS,
     )
     follows = beats.family & beats.covered & places.like[median] & fits_its_median
     unmeasured = places.is_new[median] | (beats.outvoted & (marker == "t_end_s"))
@@ -137,7 +140,7 @@ def _on_all_medians(
     return _Places(
         at_ms=np.where(agrees, measured_ms, found.at_ms) + place_ms - sought_ms,
         found_ms=found.at_ms,
-        like=found.like & ~(on_qrs & (off_ms > _OTHER_QRS_MS)),
+        like=found.like & ~(on_qrs & (off_ms > _AGREE_MS)),
         choice=choices,
         is_new=~(on_qrs | (np.abs(found.at_ms - usual.choices_ms[0]) <= SAME_PART_MS)),
     )
@@ -149,7 +152,7 @@ def _new_peaks_ms(search: MedianSearch, usual: _Usual, places: _Places) -> Float
     which, peaks_ms = np.flatnonzero(places.like & ~stayed), np.full(len(search), np.nan)
     qrs_end_ms = usual.at_ms["s_end_s"][which]
     peaks_ms[which] = search.last_summits_ms(which, qrs_end_ms, places.at_ms[which])
-    return np.where(np.abs(peaks_ms - usual.at_ms["t_peak_s"]) <= _TYPICAL_MS, np.nan, peaks_ms)
+    return np.where(np.abs(peaks_ms - usual.at_ms["t_peak_s"]) <= _AGREE_MS, np.nan, peaks_ms)
 
 
 def _by_the_same_distance(beats: MarkedBeats, row: int, marker: str, to_ms: float) -> Following:
@@ -171,7 +174,7 @@ def _nearest(choices_ms: Floats, to_ms: Floats | float) -> Ints:
 
 def _believed_ms(measured_ms: float, doubtful: bool) -> float:
     """How much later than on its median beat a marker truly lies on the anchor's beat."""
-    believed = abs(measured_ms) <= (_TYPICAL_MS if doubtful else np.inf)
+    believed = abs(measured_ms) <= (_AGREE_MS if doubtful else np.inf)
     return measured_ms if believed else 0.0
 
 
@@ -196,3 +199,33 @@ def _find(
         return search.find_on_qrs(model, at_ms, (onset_ms[model], qrs_end_ms[model]))
     end_ms = np.fmax(at_ms, usual_ms["t_end_s"][model]) if marker == "t_peak_s" else at_ms
     return search.find_on_st_t(model, at_ms, end_ms, qrs_end_ms)
+
+
+def faults_after_anchor(
+    beats: pd.DataFrame,
+    fault: np.ndarray,
+    row: int,
+    old_s: Floats,
+    new_s: Floats,
+    settings: QualitySettings,
+) -> np.ndarray:
+    """`new_s` is the T end of the beats that follow the anchor at `row`, and NaN for the others.
+
+    A person who placed the end on a flat or crowded wave has judged such waves, and no others.
+    """
+    onset_s = np.fmin(numbers(beats, "q_onset_s"), numbers(beats, "r_s"))
+    gap_ms = 1000 * (np.append(onset_s[1:], np.inf) - new_s)
+    moved_ms = 1000 * (new_s - old_s)
+    needs_no_p = equals(beats, "rhythm", "af")
+    if fault[row] == "t_into_next" or gap_ms[row] < settings.min_gap_with_p_ms:
+        needs_no_p = np.ones_like(needs_no_p)
+    crowded = gap_ms < np.where(needs_no_p, settings.min_gap_ms, settings.min_gap_with_p_ms)
+
+    settled = np.isin(
+        fault, [name for name in T_END_FAULTS if name in ("unreliable_t", fault[row])]
+    )
+    settled |= (fault == "t_into_next") & (moved_ms < -SAME_PART_MS)
+    # These faults keep a beat from being judged for noise.
+    settled &= np.isfinite(new_s) & ~equals(beats, "st_t_clean", False)
+    brought_about = crowded & (settled | ((fault == "") & (moved_ms > UNMOVED_MS)))
+    return np.where(brought_about, "t_into_next", np.where(settled, "", fault))

@@ -10,11 +10,10 @@ import pandas as pd
 from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.judging.edits import notes
 from holterqt.beats.judging.edits.added import ADDED, missed_beats, with_blank_rows, with_divided_rr
-from holterqt.beats.judging.edits.markers import with_markers
+from holterqt.beats.judging.edits.changes import rejudged, with_labels, with_markers, with_verdicts
 from holterqt.beats.judging.edits.own_samples import OwnSamples
+from holterqt.beats.judging.edits.plan import Anchored, EditPlan
 from holterqt.beats.judging.edits.search import MedianSearch
-from holterqt.beats.judging.edits.verdicts import rejudged, with_labels, with_verdicts
-from holterqt.beats.judging.edits.wishes import Anchored, Wishes
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
 from holterqt.io.tables.edits import MARKERS, Edit
@@ -24,17 +23,8 @@ from holterqt.stored_medians import StoredMedians
 
 AUTOMATIC = "auto_"
 COUNTS = (
-    "total",
-    "applied",
-    "unmatched",
-    "refused",
-    "beats_excluded",
-    "beats_restored",
-    "beats_relabelled",
-    "beats_added",
-    "beats_anchored",
-    "markers_moved",
-    "beats_edited",
+    *("total", "applied", "unmatched", "refused", "beats_excluded", "beats_restored"),
+    *("beats_relabelled", "beats_added", "beats_anchored", "markers_moved", "beats_edited"),
 )
 
 
@@ -102,18 +92,18 @@ class Editor:
         adding, added_how = missed_beats(numbers(self.automatic, "r_s"), edits, settings.validity)
         automatic = with_blank_rows(self.automatic, adding)
         reader = _Reader(self._samples, may_read)
-        wishes = Wishes(automatic, settings, self._search, reader)
-        outcomes = [added_how.get(edit) or wishes.add(edit) for edit in edits]
+        plan = EditPlan(automatic, settings, self._search, reader)
+        outcomes = [added_how.get(edit) or plan.add(edit) for edit in edits]
 
         added = equals(automatic, ADDED, True)
-        placed = np.any([wishes.placed(name) for name in MARKERS], axis=0)
-        followed = np.any(list(wishes.followed.values()), axis=0)
-        table = with_labels(with_markers(with_divided_rr(automatic), wishes), wishes)
-        if np.any(wishes.named | placed | followed | added):
+        placed = np.any([plan.placed(name) for name in MARKERS], axis=0)
+        followed = np.any(list(plan.followed.values()), axis=0)
+        table = with_labels(with_markers(with_divided_rr(automatic), plan), plan)
+        if np.any(plan.named | placed | followed | added):
             table = rejudged(automatic, table, placed, settings)
-        table, hopeless = with_verdicts(table, wishes)
+        table, hopeless = with_verdicts(table, plan)
         changed = [name for name in automatic if not table[name].equals(automatic[name])]
-        singled_out = wishes.excluded | wishes.restored | wishes.named | placed | added
+        singled_out = plan.excluded | plan.restored | plan.named | placed | added
         table = table.assign(
             edited=singled_out | followed, **{AUTOMATIC + name: automatic[name] for name in changed}
         )
@@ -122,21 +112,21 @@ class Editor:
         counts = dict.fromkeys(COUNTS, 0) | dict(Counter(outcomes))
         counts.update(
             total=len(edits),
-            beats_excluded=int(wishes.excluded.sum()),
-            beats_restored=int(np.sum(wishes.restored & ~hopeless & ~was_valid)),
-            beats_relabelled=int(np.sum(wishes.label != words(automatic, "label"))),
+            beats_excluded=int(plan.excluded.sum()),
+            beats_restored=int(np.sum(plan.restored & ~hopeless & ~was_valid)),
+            beats_relabelled=int(np.sum(plan.label != words(automatic, "label"))),
             beats_added=len(adding),
             beats_anchored=int(followed.sum()),
-            markers_moved=int(sum(wishes.moved(name).sum() for name in MARKERS)),
+            markers_moved=int(sum(plan.moved(name).sum() for name in MARKERS)),
             beats_edited=int(table["edited"].sum()),
         )
         findings = [
-            *notes.not_applied(edits, outcomes, wishes.r_s[hopeless]),
-            *notes.about_anchors(wishes, valid),
+            *notes.not_applied(edits, outcomes, plan.r_s[hopeless]),
+            *notes.about_anchors(plan, valid),
         ]
-        left_behind = notes.left_behind(wishes, valid)
+        left_behind = notes.left_behind(plan, valid)
         return EditedBeats(
-            table, counts, findings, wishes.anchored, singled_out, left_behind, reader.has_skipped
+            table, counts, findings, plan.anchored, singled_out, left_behind, reader.has_skipped
         )
 
 

@@ -11,7 +11,7 @@ _MOST_GAIN = 4.0
 # The share of the model wave that must lie where the other can be seen.
 _LEAST_SEEN = 0.75
 # A span has soft edges, or the fit would jump as samples enter and leave it.
-_EDGE_MS = 16
+EDGE_MS = 16
 
 
 class Model(NamedTuple):
@@ -48,8 +48,8 @@ class Templates:
         self.places_ms, self.scales = model.at_ms + shifts_ms, scales
         from_ms = model.at_ms + (model.times_ms - self.places_ms[:, None]) / scales[:, None, None]
         from_ms = from_ms.reshape(-1, len(model.times_ms))
-        begun = np.clip((from_ms - span_ms[0]) / _EDGE_MS + 0.5, 0, 1)
-        window = np.clip((span_ms[1] - from_ms) / _EDGE_MS + 0.5, 0, 1)
+        begun = np.clip((from_ms - span_ms[0]) / EDGE_MS + 0.5, 0, 1)
+        window = np.clip((span_ms[1] - from_ms) / EDGE_MS + 0.5, 0, 1)
         shapes = np.stack([np.interp(from_ms, model.times_ms, lead) for lead in model.slopes], 1)
         if flat_before:
             shapes *= begun[:, None]

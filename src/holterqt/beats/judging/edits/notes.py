@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from holterqt.beats.judging.edits.wishes import Wishes
+from holterqt.beats.judging.edits.anchor import UNMOVED_MS
+from holterqt.beats.judging.edits.plan import EditPlan
+from holterqt.beats.running import runs
 from holterqt.findings import Finding
 from holterqt.io.tables.edits import MARKER_NAMES, Edit
 from holterqt.stage import Bools, Floats
 
-# An anchor is reported if it moves its beats this far, and leaves behind this share of them,
-# or a run of them long enough to pass for an episode.
-_NOTABLE_MS, _NOTABLE_SHARE, _NOTABLE_RUN_S = 5, 0.05, 120
+# An anchor is reported if it leaves behind this share of its beats, or a run of them long enough
+# to pass for an episode.
+_NOTABLE_SHARE, _NOTABLE_RUN_S = 0.05, 120
 
 
 def not_applied(
@@ -37,22 +39,22 @@ def not_applied(
             yield Finding("edits_not_applied", message)
 
 
-def left_behind(wishes: Wishes, valid: Bools) -> Bools:
+def left_behind(plan: EditPlan, valid: Bools) -> Bools:
     """The valid beats that an anchor covers, of its own kind, that have followed none."""
     left = np.zeros_like(valid)
-    for each in wishes.anchored:
-        left[each.rows] |= (valid & ~wishes.moved(each.edit.marker))[each.rows]
+    for each in plan.anchored:
+        left[each.rows] |= (valid & ~plan.moved(each.edit.marker))[each.rows]
     return left
 
 
-def about_anchors(wishes: Wishes, valid: Bools) -> Iterator[Finding]:
-    for each in wishes.anchored:
+def about_anchors(plan: EditPlan, valid: Bools) -> Iterator[Finding]:
+    for each in plan.anchored:
         marker, rows = each.edit.marker, each.rows[valid[each.rows]]
-        left = ~wishes.moved(marker)[rows]
+        left = ~plan.moved(marker)[rows]
         moved_ms = np.abs(each.moved_ms[np.isfinite(each.moved_ms)])
-        if not left.any() or (len(moved_ms) and moved_ms.mean() < _NOTABLE_MS):
+        if not left.any() or (len(moved_ms) and moved_ms.mean() < UNMOVED_MS):
             continue
-        run_s = wishes.r_s[rows[_longest_run(left)]]
+        run_s = plan.r_s[rows[_longest_run(left)]]
         if left.mean() > _NOTABLE_SHARE or run_s[-1] - run_s[0] > _NOTABLE_RUN_S:
             message = (
                 f"{left.sum():,} of {len(left):,} valid beats did not follow the anchor at "
@@ -61,7 +63,7 @@ def about_anchors(wishes: Wishes, valid: Bools) -> Iterator[Finding]:
                 "them, and anchor it too if it needs it."
             )
             yield Finding("edits_not_applied", message, float(run_s[0]), float(run_s[-1]))
-    borrowed = np.sum(wishes.borrowed & valid & ~wishes.placed("t_end_s"))
+    borrowed = np.sum(plan.borrowed & valid & ~plan.placed("t_end_s"))
     if borrowed > _NOTABLE_SHARE * valid.sum():
         message = (
             f"{borrowed:,} anchored beats could not be measured on their own samples, and have "
@@ -71,6 +73,6 @@ def about_anchors(wishes: Wishes, valid: Bools) -> Iterator[Finding]:
 
 
 def _longest_run(flags: Bools) -> slice:
-    starts, stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = runs(flags)
     longest = np.argmax(stops - starts)
     return slice(starts[longest], stops[longest])

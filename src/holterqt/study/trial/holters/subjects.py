@@ -9,8 +9,9 @@ import pandas as pd
 
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.results import folder as results
-from holterqt.io.tables.edits import edited_since
 from holterqt.pages.waves import Waves, typical_beat
+from holterqt.pipeline import follows_its_edits
+from holterqt.provenance import MeasuredBy, measured_by, mix_in_words
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.stage import Bools, Progress
 from holterqt.study.trial.findings import Code, Finding
@@ -53,10 +54,11 @@ class _Remarks:
     """The records or subjects that each finding names."""
 
     switched: list[str] = field(default_factory=list)
-    newer_edits: list[str] = field(default_factory=list)
+    other_edits: list[str] = field(default_factory=list)
     other_leads: list[str] = field(default_factory=list)
     other_settings: list[str] = field(default_factory=list)
     first_settings: Settings | None = None
+    measured_by: dict[str, MeasuredBy] = field(default_factory=dict)
 
 
 def measure_design(
@@ -105,8 +107,9 @@ def _read(folder: Path, remarks: _Remarks) -> Holter:
     result = results.read_result(folder)
     if "rr_effective_ms" not in result.qtc:
         raise InputError(f"{folder} holds only beats. Run holterqt analyze on it.")
-    if edited_since(folder / results.SUMMARY):
-        remarks.newer_edits.append(folder.name)
+    remarks.measured_by[folder.name] = measured_by(result.summary)
+    if not follows_its_edits(result, folder):
+        remarks.other_edits.append(folder.name)
     remarks.first_settings = remarks.first_settings or result.settings
     changed = result.settings.changes_from(remarks.first_settings)
     if any(name.partition(".")[0] in _MEASURING_SECTIONS for name in changed):
@@ -177,8 +180,8 @@ def _findings(remarks: _Remarks) -> list[Finding]:
         ),
         (
             "edits_not_applied",
-            remarks.newer_edits,
-            "The edits of {} are newer than the result. Run the batch again to apply them.",
+            remarks.other_edits,
+            "The result of {} does not follow its edits.csv. Run the batch again to apply it.",
         ),
         (
             "results_differ",
@@ -191,4 +194,6 @@ def _findings(remarks: _Remarks) -> list[Finding]:
             "Other settings were used for {} than for the first record. Run one batch on all.",
         ),
     ]
-    return [Finding(code, text.format(listed(names, 5))) for code, names, text in told if names]
+    found = [Finding(code, text.format(listed(names, 5))) for code, names, text in told if names]
+    mix = mix_in_words(remarks.measured_by.values())
+    return [Finding("versions_differ", mix), *found] if mix else found

@@ -8,9 +8,9 @@ import pandas as pd
 from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.columns import SIGNAL_FAULTS
 from holterqt.beats.judging.edits import anchor
+from holterqt.beats.judging.edits.anchor import faults_after_anchor
 from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices
 from holterqt.beats.judging.edits.search import MedianSearch
-from holterqt.beats.judging.edits.t_faults import faults_after_anchor
 from holterqt.io.tables.edits import MARKERS, Edit
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats, Ints
@@ -30,7 +30,7 @@ class Anchored:
     n_following: int
 
 
-class Wishes:
+class EditPlan:
     """A marker that was moved on one beat alone stays there, whatever anchors come after."""
 
     def __init__(

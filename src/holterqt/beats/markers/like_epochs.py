@@ -1,0 +1,172 @@
+"""The term that needs the whole recording: what the epochs with like waves say of a candidate.
+
+Where one median beat maps onto another, its candidates map with it, and the two pool their
+chances. Waves that have really changed are unlike the others, and choose for themselves. Only the
+chances are shared: a change of QT moves the waves, and so passes untouched.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from holterqt.beats.markers.chances import closeness
+from holterqt.beats.markers.median_beat import Markers
+from holterqt.beats.markers.qrs_bounds import Onsets
+from holterqt.beats.markers.t_end import Candidates
+from holterqt.beats.network import chances_from
+from holterqt.beats.rows import Rows
+from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.compiled import vector_kernel
+from holterqt.signal.baseline import magnitude
+from holterqt.stage import Bools, Floats, Ints
+
+# The epochs that are heard, as distances from the one in question: all near ones, and a few far.
+_HEARD = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).ravel()
+# Each round passes on what the last has pooled, until like epochs hold nearly the same chances.
+_ROUNDS = 4
+# A candidate with this chance is in the running, and none is taken to have less than its square.
+_IN_THE_RUNNING = 0.1
+# ST-Ts are unlike below the first of these correlations, and alike from the second.
+_ALIKE = (0.7, 0.85)
+# In a clean signal even a low new wave is a real change. So a like ST-T may fall short of a
+# perfect correlation by the first amount, plus the second times what the most alike one does.
+_TOLERATED = (0.085, 3)
+# An ST-T may have moved by this many steps, as it does with the heart rate.
+_MOST_SHIFT = 10
+# Two QRS start alike if they stay this close, as a share of their height. It is half of what the
+# faintest delta wave rises by.
+_SAME_START = 0.03
+_BEFORE_R_MS = np.arange(-160, 0, SLOW_STEP_MS)
+_Options = TypeVar("_Options", Onsets, Candidates)
+
+
+@dataclass(frozen=True, eq=False)
+class Sketches(Rows):
+    """What is kept of each median beat's waves after its chunk, as shares of its QRS's height."""
+
+    start: Floats  # (groups, leads, _BEFORE_R_MS)
+    # (groups, leads, steps from the anchor), in whole numbers so that ten days take little memory.
+    slopes: Ints
+    st_ms: Floats
+    r_ms: Floats
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """For each of `these` groups, a row of the main groups of the epochs around it."""
+
+    these: Ints
+    others: Ints
+    there: Bools  # whether the recording has that epoch
+
+
+def sketches_of(markers: Markers, r_ms: Floats) -> Sketches:
+    medians, scale = markers.medians, 1 / (markers.qrs_mv[:, None, None] + TINY)
+    at = np.rint(medians.sample(r_ms[:, None] + _BEFORE_R_MS)).astype(int).clip(0)
+    start = np.take_along_axis(medians.leads, at[:, None], axis=2) * scale
+    # Slopes over four steps, which noise disturbs less than those over one.
+    step = medians.count(SLOW_STEP_MS)
+    waves = markers.smooth.leads[..., medians.anchor - 2 * step :: step]
+    slopes = ((waves[..., 4:] - waves[..., :-4]) * scale).clip(-4, 4) * (2**13 - 1)
+    return Sketches(
+        start.clip(-9, 9).astype(np.float16), slopes.astype(np.int16), markers.waves.st_ms, r_ms
+    )
+
+
+def hearing(start_s: Ints, conducted: Bools, leaders: Ints, context_s: float) -> Hearing:
+    """`start_s` is that of each group's epoch, and `leaders` are the epochs' main groups."""
+    these = np.flatnonzero(conducted)
+    place = np.searchsorted(start_s[leaders], start_s[these])[:, None] + _HEARD
+    others = np.append(leaders, 0)[place.clip(0, len(leaders))]
+    near = np.abs(start_s[others] - start_s[these, None]) <= context_s
+    return Hearing(these, others, near & (place >= 0) & (place < len(leaders)))
+
+
+def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing) -> Floats:
+    """The term for each candidate T end."""
+    # Compared up to the last end that either could have, so that a new wave makes them unlike.
+    running = candidates.chance >= np.minimum(_IN_THE_RUNNING, candidates.chance[:, :1])
+    last_ms = (candidates.end_ms * running).max(axis=1) + 3 * SLOW_STEP_MS
+    own, other = heard.these[np.nonzero(heard.there)[0]], heard.others[heard.there]
+    span_ms = np.column_stack([sketches.st_ms[other], np.maximum(last_ms[own], last_ms[other])])
+    spans = np.column_stack([other, own, span_ms // SLOW_STEP_MS]).astype(np.int64)
+    shift, likeness = np.zeros((2, *heard.there.shape), np.float32)
+    shift[heard.there], likeness[heard.there] = _best_shifts(sketches.slopes, spans).T
+    tolerated = _TOLERATED[0] + _TOLERATED[1] * (1 - likeness.max(axis=1, keepdims=True))
+    weight = np.interp(likeness, _ALIKE, (0, 1)) * (1 - likeness < tolerated)
+    return _pooled(candidates.end_ms, candidates.chance, heard, weight, SLOW_STEP_MS * shift)
+
+
+def on_onsets(onsets: Onsets, sketches: Sketches, heard: Hearing) -> Floats:
+    """The term for each candidate QRS onset."""
+    at_ms = onsets.at_ms - sketches.r_ms[:, None]
+    alike = [_start_alike(sketches, at_ms[:, 0], heard.these, each) for each in heard.others.T]
+    weight = np.transpose(alike) & heard.there
+    return _pooled(at_ms, onsets.chance, heard, weight, np.zeros(weight.shape))
+
+
+def with_term(options: _Options, term: Floats, weight: float) -> _Options:
+    chance = chances_from(np.log(options.chance + TINY) + weight * term)
+    return replace(options, chance=chance * (options.chance > 0))
+
+
+def _pooled(
+    at_ms: Floats, chance: Floats, heard: Hearing, weight: Floats | Bools, shift_ms: Floats
+) -> Floats:
+    """The logarithm of each candidate's pooled chance over its own. Alone, that is zero."""
+    own, ballots = chance[heard.these], []
+    prior = (own + _IN_THE_RUNNING**2) * (own > 0)
+    for other, heed, shifts_ms in zip(heard.others.T, weight.T, shift_ms.T, strict=True):
+        apart_ms = at_ms[heard.these, :, None] - (at_ms[other] + shifts_ms[:, None])[:, None]
+        claims = closeness(apart_ms) * prior[..., None]
+        claims /= claims.sum(axis=1, keepdims=True) + _IN_THE_RUNNING**4
+        ballots.append((claims * heed[:, None, None]).astype(np.float16))
+    pooled = chance.copy()
+    for _ in range(_ROUNDS):
+        votes = zip(ballots, heard.others.T, strict=True)
+        total = own + sum(np.einsum("gij,gj->gi", each, pooled[other]) for each, other in votes)
+        pooled[heard.these] = total / total.sum(axis=1, keepdims=True)
+    return np.log((pooled + TINY) / (chance + TINY))
+
+
+def _start_alike(sketches: Sketches, onset_ms: Floats, these: Ints, others: Ints) -> Bools:
+    """Whether the two take the same course from the earlier of their onsets to the later."""
+    onsets_ms = np.sort([onset_ms[these], onset_ms[others]], axis=0)
+    first, last = (np.searchsorted(_BEFORE_R_MS, onsets_ms, "right") - 1).clip(0)
+    apart = sketches.start[these].astype(np.float32) - sketches.start[others]
+    apart -= apart[np.arange(len(these)), :, first][..., None]
+    steps = np.arange(len(_BEFORE_R_MS))
+    between = (steps >= first[:, None]) & (steps <= last[:, None])
+    return (magnitude(apart) * between).max(axis=1) < _SAME_START
+
+
+@vector_kernel
+def _best_shifts(slopes: Ints, spans: Ints) -> Floats:
+    """For each span (group, other group, start, stop): the best shift and its correlation."""
+    found, fits = np.zeros((len(spans), 2)), np.zeros(2 * _MOST_SHIFT + 1)
+    leads, width = slopes.shape[1:]
+    # Step by step with the leads side by side, so that each comparison is one run of numbers.
+    own, other = np.zeros((2, (width + 2 * _MOST_SHIFT) * leads), np.float32)
+    for pair in range(len(spans)):
+        start = max(spans[pair, 2], 0)
+        count = max(min(spans[pair, 3], width) - start, 0)
+        for step in range(count + 2 * _MOST_SHIFT):
+            at = start + step - _MOST_SHIFT
+            for lead in range(leads):
+                place = step * leads + lead
+                own[place] = slopes[spans[pair, 0], lead, min(start + step, width - 1)]
+                other[place] = slopes[spans[pair, 1], lead, at] if 0 <= at < width else 0
+        for k in range(len(fits)):
+            shifted = other[k * leads :]
+            together, mine, theirs = np.float32(0), np.float32(1), np.float32(1)
+            for i in range(count * leads):
+                together += own[i] * shifted[i]
+                mine += own[i] * own[i]
+                theirs += shifted[i] * shifted[i]
+            fits[k] = together / np.sqrt(mine * theirs)
+        best = 1 + fits[1:-1].argmax()
+        bend = 2 * fits[best] - fits[best - 1] - fits[best + 1]
+        lean = (fits[best + 1] - fits[best - 1]) / (2 * bend) if bend > 0 else 0.0
+        found[pair, 0], found[pair, 1] = best - _MOST_SHIFT + min(max(lean, -1.0), 1.0), fits[best]
+    return found

@@ -1,0 +1,64 @@
+"""Where a descent ends, by each convention.
+
+Readers mark the foot of a wave, near the place at which it slows. What they add to that place is
+a weighted sum of the parts below. Each part is continuous in the wave's shape, and moves with the
+wave, so that a change of QT comes through whole.
+"""
+
+import numpy as np
+
+from holterqt.beats.markers.descents import Descents
+from holterqt.beats.markers.geometry import Geometry, read
+from holterqt.beats.spans import SLOW_STEP_MS
+from holterqt.settings.base import Section
+from holterqt.stage import Floats, Ints
+
+# For the foot and for what follows it: the times after the descent slows, in ms, and the limits of
+# the speed there, as a share of the descent's. Beyond the limits it tells readers no more.
+_FOOT = np.arange(12, 29, SLOW_STEP_MS), (0.0, 0.16)
+_FOLLOWS = np.arange(44, 109, SLOW_STEP_MS), (0.08, 0.2)
+# A usual descent takes this long from its steepest point to slow. A slower one has a longer foot.
+_USUAL_SLOWING_MS = 40
+# Readers end a T wave early if it would otherwise end closer than this to the next QRS.
+_CROWDED_MS = 200
+
+
+def tangent(waves: Geometry, descents: Descents) -> Floats:
+    """How many ms later the tangent ends. It does so after a slow tail, far above the baseline."""
+    return descents.tangent.end_ms - descents.slows_ms
+
+
+def foot(waves: Geometry, descents: Descents) -> Floats:
+    """The speed that is left just after the descent, which a rounded foot keeps for a while."""
+    breadth = np.clip((descents.slows_ms - descents.steepest_ms) / _USUAL_SLOWING_MS, 0.7, 2.5)
+    return _speed_left(waves, descents, np.outer(breadth, _FOOT[0]), _FOOT[1])
+
+
+def next_wave(waves: Geometry, descents: Descents) -> Floats:
+    """The speed a little later. A U wave, a P wave or noise there hides the foot from a reader."""
+    return _speed_left(waves, descents, *_FOLLOWS)
+
+
+def crowding(waves: Geometry, descents: Descents) -> Floats:
+    """By how many ms the room before the next QRS is too short."""
+    return np.maximum(descents.slows_ms + _CROWDED_MS - waves.next_qrs_ms[descents.beat], 0)
+
+
+def offset(waves: Geometry, descents: Descents) -> Floats:
+    """The same for every descent, which makes its weight a time in ms."""
+    return np.ones(len(descents))
+
+
+PARTS = (tangent, foot, next_wave, crowding, offset)
+
+
+def _speed_left(
+    waves: Geometry, descents: Descents, after_ms: Floats | Ints, limits: tuple[float, float]
+) -> Floats:
+    at_ms = descents.slows_ms[:, None] + after_ms
+    return np.clip(read(waves.speed, descents.beat, at_ms).mean(axis=1) / descents.speed, *limits)
+
+
+def weights_of(functions: tuple, section: Section) -> Floats:
+    """Each term and each part has the setting of its own name as its weight."""
+    return np.array([getattr(section, each.__name__) for each in functions], np.float32)

@@ -1,0 +1,1 @@
+"""Why one beat's markers are where they are: as numbers, in words and as a picture."""
