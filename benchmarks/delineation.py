@@ -107,11 +107,11 @@ def print_reading_error(name: str, pairs: pd.DataFrame) -> None:
     by_record = pairs.groupby("record")[["qt_error_ms", "reading_error_ms"]].median()
     for unit, rows in (("beats", pairs), ("records", by_record)):
         size_ms, bound_ms = rows["qt_error_ms"].abs(), rows["reading_error_ms"]
-        widest = bound_ms >= bound_ms.quantile(0.8)
+        widest, far = bound_ms >= bound_ms.quantile(0.8), size_ms > 25
         print(
             f"  reading error of {name}, {len(rows)} {unit}: holds "
             f"{(size_ms <= bound_ms).mean():.1%}, median {bound_ms.median():.1f} ms; the widest "
-            f"fifth has {widest[size_ms > 25].mean():.0%} of {(size_ms > 25).sum()} errors over 25 ms"
+            f"fifth has {widest[far].mean():.0%} of {far.sum()} errors over 25 ms"
         )
 
 

@@ -47,11 +47,8 @@ def run(
         pack_words(source.beats)
     release_freed_memory(len(source.beats))
     found = _describe(source)
-    found.add(
-        StageResult(
-            {"edits": edited.counts | {"digest": digest_of(edits)}}, findings=edited.findings
-        )
-    )
+    counts = edited.counts | {"digest": digest_of(edits)}
+    found.add(StageResult({"edits": counts}, findings=edited.findings))
     if beats_only:
         why = "Only the beats were measured; run holterqt analyze."
         found.summary |= {name: skipped(why) for name in _ANALYSED}

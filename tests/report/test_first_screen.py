@@ -28,7 +28,7 @@ def analyze(frame, **overrides):
 )
 def test_the_qtc_is_judged_as_shown_against_the_limit_of_the_sex(read, table, qtc_ms, sex, verdict):
     screen = read(analyze(table(30, qtc_ms), subject__sex=sex)).first_screen
-    assert f"QTc {qtc_ms:.0f} ms 95% interval" in screen
+    assert f"QTc {qtc_ms:.0f} ms ± 25 ms reading error" in screen
     title, *rest = verdict.replace(" At", "|At").replace(" Below", "|Below").split("|")
     assert f"rhythm {title} " in screen
     assert all(words in screen for words in rest)
@@ -49,7 +49,8 @@ def test_limits_out_of_order_are_refused():
 
 def test_an_interval_across_a_limit_is_pointed_out(read, table):
     frame = table(30, 448 + np.linspace(-20, 20, 30))
-    assert "The interval includes 450 ms" in read(analyze(frame, subject__sex="male")).first_screen
+    screen = read(analyze(frame, subject__sex="male")).first_screen
+    assert "The sampling interval includes 450 ms" in screen
 
 
 def test_a_child_is_told_that_the_limits_are_for_adults(read, table):

@@ -2,6 +2,8 @@ import ast
 from pathlib import Path
 
 import holterqt
+from holterqt.beats.markers.placement import PARTS
+from holterqt.beats.markers.terms import TERMS
 from holterqt.settings import Settings
 from holterqt.settings.loading import fields_of
 
@@ -33,6 +35,7 @@ def test_every_setting_is_used():
         for path in PACKAGE.rglob("*.py")
         for name in attributes_read(ast.parse(path.read_text(encoding="utf-8")))
     }
+    read |= {each.__name__ for each in (*TERMS, *PARTS)}  # each reads the weight of its own name
     assert [name for name in FIELDS if name.partition(".")[2] not in read] == []
 
 

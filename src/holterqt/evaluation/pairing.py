@@ -10,7 +10,7 @@ from holterqt.evaluation.waves import MARKERS
 from holterqt.stage import Bools, Floats, Ints
 
 MATCH_S = 0.150
-NUMBERS = ("r_s", *MARKERS, "qt_ms")
+NUMBERS = ("r_s", *MARKERS, "qt_ms", "reading_error_ms")
 WORDS = ("label", "rhythm", "reason")
 
 

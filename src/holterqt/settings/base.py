@@ -52,7 +52,7 @@ class Section(BaseModel):
         section: Self = validate(given)
         if former:
             section._given = _Given(former)
-            implied = section._implied_by(former).items()
+            implied = cls.implied_by(former).items()
             vars(section).update({k: v for k, v in implied if k not in section.model_fields_set})
         for key, (default, instead, earlier) in cls.retired.items():
             value = former.get(key, default)
@@ -60,7 +60,8 @@ class Section(BaseModel):
                 _warn_once(f"The setting {key} is retired, and has no effect. {instead}")
         return section
 
-    def _implied_by(self, former: Mapping[str, Any]) -> dict[str, Any]:
+    @classmethod
+    def implied_by(cls, former: Mapping[str, Any]) -> dict[str, Any]:
         """Today's values that do what some retired ones did. Those that are stated prevail."""
         return {}
 

@@ -105,7 +105,7 @@ class DelineationSettings(Section):
     where its steepest tangent meets the baseline, as in the papers; or at a threshold."""
     t_threshold_share: float = Field(default=0.1, gt=0, lt=1)
     """That threshold, as a share of the height of the wave's last summit."""
-    t_alt_chance: float = Field(default=0.2, gt=0, le=1)
+    t_alt_chance: float = Field(default=0.05, gt=0, le=1)
     """Another T end is kept as `t_end_alt_s` if its probability is at least this."""
     t_alt_apart_ms: float = Field(default=35.0, gt=0)
     """It must lie at least this far from the chosen one."""
@@ -126,14 +126,12 @@ class DelineationSettings(Section):
     """Where noise would move a beat's own tangent by more than this, the median beat's tangent
     is shifted to fit the beat's descent instead."""
 
-    def _implied_by(self, former: Mapping[str, Any]) -> dict[str, Any]:
+    @classmethod
+    def implied_by(cls, former: Mapping[str, Any]) -> dict[str, Any]:
         """In version 0.1.0 a wide reach asked for the bare tangent, as the papers' presets did."""
         reach_ms = former.get("t_reach_ms")
-        return (
-            {"t_placement": "tangent"}
-            if isinstance(reach_ms, int | float) and reach_ms >= 20
-            else {}
-        )
+        is_wide = isinstance(reach_ms, int | float) and reach_ms >= 20
+        return {"t_placement": "tangent"} if is_wide else {}
 
 
 def _weight(section: str, name: str) -> Any:
@@ -147,12 +145,8 @@ class TermSettings(Section):
 
     network: float = _weight("t_terms", "network")
     """For a descent at whose end the network expects a reader to end the T wave."""
-    steepness: float = _weight("t_terms", "steepness")
-    """For a descent that is steep."""
     downhill: float = _weight("t_terms", "downhill")
     """For a descent that ends much nearer to the baseline than it began."""
-    p_likeness: float = _weight("t_terms", "p_likeness")
-    """For a descent that is like that of this heart's P wave."""
     wave_to_come: float = _weight("t_terms", "wave_to_come")
     """For a descent after which a high wave is still to come. A lower weight takes later humps into
     the T wave, and a higher one leaves them out as U waves."""
@@ -173,7 +167,7 @@ class PartSettings(Section):
     next_wave: float = _weight("t_parts", "next_wave")
     """In ms, for each share of that speed with which another wave follows."""
     crowding: float = _weight("t_parts", "crowding")
-    """The share of the time by which the room before the next QRS falls short of 200 ms."""
+    """The share of the time by which the room before the next QRS falls short of 180 ms."""
     offset: float = _weight("t_parts", "offset")
     """In ms, for every T end alike."""
 

@@ -147,6 +147,8 @@ def build(root: type[Model], base: Tree, *changes: Tree) -> Model:
             stated.pop(key, None)  # of a setting's two names, the one given last wins
             if key in kind.retired:
                 stated[key] = _unchecked(value)
+                for outdated in kind.implied_by({key: stated[key]}):
+                    stated.pop(outdated, None)
             elif field := kind.model_fields.get(kind.renamed.get(key, key)):
                 stated[key] = _convert(value, field.annotation, f"{section}.{key}")
             else:

@@ -97,6 +97,6 @@ def test_like_epochs_pool_their_chances_and_an_unlike_one_keeps_its_own():
     heard = like_epochs.hearing(30 * np.arange(count), np.ones(count, bool), np.arange(count), 3600)
     alike = heard.there & (heard.others != 6) & (heard.these != 6)[:, None]
     term = like_epochs._pooled(ends_ms, chance, heard, alike, 0.0 * alike)
-    pooled = like_epochs.with_term(chance, term, 1)[:, 0]
+    pooled = (chance * np.exp(term))[:, 0]
     assert pooled[6] == pytest.approx(0.1)
     assert np.delete(pooled, 6) == pytest.approx((7 * 0.8 + 0.1) / 8, abs=0.12)

@@ -22,7 +22,7 @@ class Geometry:
     speed: Floats  # (beats, times): of the heart vector, which no shift of the baseline changes
     height_mv: Floats  # its distance from the nearer baseline: the PQ level, or that before P
     st_ms: Floats  # from here on the QRS is over
-    p_onset_ms: Floats  # of the beat's own P wave; NaN if it has none
+    has_p: Bools
     next_p_ms: Floats  # from here on the next beat's P wave may be there
     next_qrs_ms: Floats
 
@@ -52,7 +52,7 @@ def geometry_of(
         speed=magnitude(velocity),
         height_mv=np.minimum(magnitude(leads_mv), magnitude(leads_mv - before_p_mv)),
         st_ms=st_ms,
-        p_onset_ms=guide.p_onset_ms,
+        has_p=np.isfinite(guide.p_onset_ms),
         next_p_ms=next_p_ms,
         next_qrs_ms=smooth.end_ms,
     )

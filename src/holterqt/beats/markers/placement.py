@@ -9,18 +9,18 @@ import numpy as np
 
 from holterqt.beats.markers.descents import Descents
 from holterqt.beats.markers.geometry import Geometry, read
-from holterqt.beats.spans import SLOW_STEP_MS
+from holterqt.beats.spans import SLOW_STEP_MS, TINY
 from holterqt.settings.base import Section
-from holterqt.stage import Floats, Ints
+from holterqt.stage import Floats
 
 # For the foot and for what follows it: the times after the descent slows, in ms, and the limits of
 # the speed there, as a share of the descent's. Beyond the limits it tells readers no more.
-_FOOT = np.arange(12, 29, SLOW_STEP_MS), (0.0, 0.16)
-_FOLLOWS = np.arange(44, 109, SLOW_STEP_MS), (0.08, 0.2)
+_FOOT_MS, _FOOT_SHARES = np.arange(12, 29, SLOW_STEP_MS), (0.0, 0.16)
+_NEXT_MS, _NEXT_SHARES = np.arange(44, 109, SLOW_STEP_MS), (0.06, 0.2)
 # A usual descent takes this long from its steepest point to slow. A slower one has a longer foot.
 _USUAL_SLOWING_MS = 40
 # Readers end a T wave early if it would otherwise end closer than this to the next QRS.
-_CROWDED_MS = 200
+_CROWDED_MS = 180
 
 
 def tangent(waves: Geometry, descents: Descents) -> Floats:
@@ -31,12 +31,25 @@ def tangent(waves: Geometry, descents: Descents) -> Floats:
 def foot(waves: Geometry, descents: Descents) -> Floats:
     """The speed that is left just after the descent, which a rounded foot keeps for a while."""
     breadth = np.clip((descents.slows_ms - descents.steepest_ms) / _USUAL_SLOWING_MS, 0.7, 2.5)
-    return _speed_left(waves, descents, np.outer(breadth, _FOOT[0]), _FOOT[1])
+    at_ms = descents.slows_ms[:, None] + np.outer(breadth, _FOOT_MS)
+    speed = read(waves.speed, descents.beat, at_ms).mean(axis=1)
+    return np.clip(speed / descents.speed, *_FOOT_SHARES)
 
 
 def next_wave(waves: Geometry, descents: Descents) -> Floats:
-    """The speed a little later. A U wave, a P wave or noise there hides the foot from a reader."""
-    return _speed_left(waves, descents, *_FOLLOWS)
+    """The speed a little later, in any direction but the descent's own, which is a slow tail's.
+
+    The beat's P wave is left out. It comes nearer as the heart speeds up, and would steepen the
+    relation of QT to RR.
+    """
+    beat, at_ms = descents.beat, descents.slows_ms[:, None] + _NEXT_MS
+    course, later = (read(waves.velocity, beat, ms) for ms in (descents.steepest_ms, at_ms))
+    onward = np.einsum("dtl,dl->dt", later, course).clip(0) ** 2
+    onward /= (course**2).sum(axis=1, keepdims=True) + TINY
+    aside = np.sqrt(np.maximum((later**2).sum(axis=2) - onward, 0) / course.shape[1])
+    into_p_ms = (at_ms - waves.next_p_ms[beat, None]) * waves.has_p[beat, None]
+    aside *= np.interp(into_p_ms, (0, 3 * SLOW_STEP_MS), (1, 0))
+    return np.clip(aside.mean(axis=1) / descents.speed, *_NEXT_SHARES)
 
 
 def crowding(waves: Geometry, descents: Descents) -> Floats:
@@ -50,13 +63,6 @@ def offset(waves: Geometry, descents: Descents) -> Floats:
 
 
 PARTS = (tangent, foot, next_wave, crowding, offset)
-
-
-def _speed_left(
-    waves: Geometry, descents: Descents, after_ms: Floats | Ints, limits: tuple[float, float]
-) -> Floats:
-    at_ms = descents.slows_ms[:, None] + after_ms
-    return np.clip(read(waves.speed, descents.beat, at_ms).mean(axis=1) / descents.speed, *limits)
 
 
 def weights_of(functions: tuple, section: Section) -> Floats:

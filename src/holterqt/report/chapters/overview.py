@@ -85,14 +85,8 @@ def _beside(view: View) -> list[Tile]:
         ]
     if second := headline.get("secondary"):
         label = "QTc in AF" if second["rhythm"] == "af" else "QTc outside AF"
-        tiles.append(
-            Tile(
-                label,
-                number(second["qtc_ms"]),
-                "ms",
-                f"± {number(second.get('reading_error_ms', view.reading_error_ms))} ms",
-            )
-        )
+        error = f"± {number(second.get('reading_error_ms', view.reading_error_ms))} ms"
+        tiles.append(Tile(label, number(second["qtc_ms"]), "ms", error))
     averaged_ms = view.entry("af", "formulas", "af_population").get("qtc_ms")
     if averaged_ms is not None and headline.get("rhythm", "af") == "af":
         tiles.append(Tile("Averaged-complex QTc", number(averaged_ms), "ms", "in AF, on one lead"))
