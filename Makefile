@@ -13,7 +13,7 @@ help:
 	@echo "make install  only build $(VENV), with holterqt and the development tools"
 	@echo "make lint     check style, types and the direction of imports"
 	@echo "make docs     regenerate the reference pages under docs/"
-	@echo "make pictures redraw the report and the review page under docs/, from the demo"
+	@echo "make pictures redraw the pictures under docs/, from the demo"
 	@echo "make clean    remove $(VENV) and the caches"
 
 install: $(VENV)/.dev

@@ -1,4 +1,4 @@
-"""Redraw docs/report.png and docs/review.png from a result folder: `make pictures`."""
+"""Redraw the pictures of the manual, with a result folder for the pages: `make pictures`."""
 
 import argparse
 import shutil
@@ -7,6 +7,9 @@ import sys
 from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
+
+import holterqt
+from holterqt.simulate import simulate
 
 DOCS = Path(__file__).parent
 REPORT_WIDTH_PX = 976
@@ -36,6 +39,12 @@ def review_page(browser: Browser, folder: Path) -> bytes:
             server.terminate()
 
 
+def draw_explanation() -> None:
+    """Of the recording in explain.md."""
+    simulation = simulate(heart_rate_bpm=55, u_wave=0.6)
+    holterqt.analyze(simulation.recording).explain(60).save(DOCS / "explain.png")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Redraw the manual's pictures.")
     parser.add_argument("folder", type=Path)
@@ -46,6 +55,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         (DOCS / "report.png").write_bytes(top_of_report(browser, folder))
         (DOCS / "review.png").write_bytes(review_page(browser, folder))
+    draw_explanation()
 
 
 if __name__ == "__main__":

@@ -27,11 +27,7 @@ class Model(nn.Module):
 
     def forward(self, state: Tensor, inside: Tensor | None = None) -> Tensor:
         for index, (layer, dilation) in enumerate(zip(self.hidden, self.dilations, strict=True)):
-            seen = state
-            if dilation:
-                padded, count = nn.functional.pad(state, (0, 0, dilation, dilation)), state.shape[1]
-                seen = torch.cat([padded[:, :count], state, padded[:, 2 * dilation :]], dim=2)
-            change = layer(seen).relu()
+            change = (_convolved(layer, state, dilation) if dilation else layer(state)).relu()
             if inside is not None:
                 # Whole channels are dropped from a row, since its neighbouring positions are alike.
                 kept = torch.ones(len(change), 1, change.shape[2])
@@ -52,6 +48,14 @@ class Model(nn.Module):
             [layer.bias.detach().numpy().copy() for layer in layers],
             np.array([*self.dilations, 0]),
         )
+
+
+def _convolved(layer: nn.Linear, state: Tensor, dilation: int) -> Tensor:
+    """The layer on each position and its two neighbours. Channels stay last, which is fastest."""
+    kernel = layer.weight.view(layer.out_features, 1, 3, -1).permute(0, 3, 1, 2)
+    rows = state[:, None].permute(0, 3, 1, 2)
+    out = nn.functional.conv2d(rows, kernel, layer.bias, 1, (0, dilation), (1, dilation))
+    return out.permute(0, 2, 3, 1)[:, 0]
 
 
 def fit(

@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from holterqt import Settings, pipeline
 from holterqt.findings import findings_in, prominent
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
+from holterqt.simulate import simulate
+from holterqt.sources import open_source
 from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 SECOND = np.arange(1800)
@@ -46,6 +49,24 @@ def test_every_long_episode_is_a_finding_and_the_longest_leads(analysed):
     assert spans == [("long_episode", *span) for span in ((600, 900), (120, 240), (1200, 1260))]
     assert "for 8 min of the 30 min" in result.summary["warnings"][0]
     assert sum("QTc was 520" in text for text in result.summary["warnings"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("rr_ms", "pr_ms", "cause"),
+    [
+        (750, 160, None),
+        (750, 400, "with a PR of 400 ms"),
+        (750, np.nan, "No P wave is seen"),
+        (1000, np.nan, None),
+        (560, 160, "only 180 ms before"),
+    ],
+)
+def test_a_p_wave_that_may_lie_on_the_t_end_is_a_doubt(rr_ms, pr_ms, cause):
+    recording = simulate(duration_s=30, heart_rate_bpm=60_000 / rr_ms, qt_ms=380).recording
+    source = open_source(recording, Settings())
+    source.beats[["qt_ms", "pr_ms"]] = 380.0, float(pr_ms)
+    told = [each.message for each in shown(pipeline.run(source)) if each.code == "t_end_near_p"]
+    assert [cause in message for message in told] == [True] * bool(cause)
 
 
 def test_a_few_long_beats_in_a_noisy_minute_are_no_episode(analysed):

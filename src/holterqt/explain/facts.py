@@ -21,6 +21,8 @@ from holterqt.stored_medians import StoredMedians
 _REACH_S = 2.0
 # A suggested weight gives its candidate a score this much above all others, to be on the safe side.
 _LEAD = 1.0
+# A weight beyond this would let one term decide every beat, and is not suggested.
+_GREATEST_WEIGHT = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,10 +211,10 @@ def _to_choose(row: int, values: pd.DataFrame, weights: pd.Series) -> str | None
         gain = ahead[name].to_numpy()
         for change in lacking[gain != 0] / gain[gain != 0]:
             weight = np.round(weights[name] + 1.1 * change, 1)
-            if (
-                abs(weight) <= 1000
-                and ((weight - weights[name]) * gain >= lacking - _LEAD / 2).all()
-            ):
+            is_sensible = (
+                (0 if name == "network" else -_GREATEST_WEIGHT) <= weight <= _GREATEST_WEIGHT
+            )
+            if is_sensible and ((weight - weights[name]) * gain >= lacking - _LEAD / 2).all():
                 # Turning the network's weight down unsettles every beat, so it comes last.
                 cost = (name == "network", abs(change) / max(abs(weights[name]), 1))
                 options.append((cost, f"t_terms.{name}={weight:g}"))

@@ -132,7 +132,8 @@ def _st_ms(case: Case) -> float:
 
 def _label(axes: "Axes", at_ms: float, text: str, colour: str, height: float) -> None:
     place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-    axes.annotate(text, (at_ms, height), (3, 0), color=colour, weight="bold", **place)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.5}
+    axes.annotate(text, (at_ms, height), (3, 0), color=colour, weight="bold", bbox=backing, **place)
 
 
 def _write(figure: "Figure", table: Table, lines: list[str], top: float) -> None:
