@@ -89,12 +89,6 @@ def likeliest_place(chances: Floats, times_ms: Floats, width_ms: float) -> Float
     return at_ms
 
 
-def mean_distance_ms(chances: Floats, times_ms: Floats, at_ms: Floats) -> Floats:
-    """For (rows, places): how far off the chances lie. Beyond 60 ms, wrong is just wrong."""
-    apart_ms = np.abs(times_ms.astype(np.float32) - at_ms[..., None].astype(np.float32))
-    return np.einsum("gkp,gp->gk", np.minimum(apart_ms, 60), chances)
-
-
 @cache
 def load_network(name: str) -> Network:
     return read_network(files(__package__) / "weights" / f"{name}.npz")

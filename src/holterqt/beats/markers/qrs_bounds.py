@@ -10,7 +10,7 @@ import numpy as np
 
 from holterqt.beats.columns import RULES
 from holterqt.beats.markers.qrs_guide import TIMES_MS, qrs_chances
-from holterqt.beats.network import likeliest_place, mean_distance_ms
+from holterqt.beats.network import likeliest_place
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SLOW_STEP_MS
@@ -39,7 +39,6 @@ class Onsets(Bound):
 
     expected_ms: Floats
     chance: Floats
-    guide_apart_ms: Floats  # how far from this onset the network expects a reader's
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,6 @@ def mark_qrs(medians: MedianBeats, settings: Settings) -> Qrs:
             rule=np.column_stack([each.rule for each in onsets]),
             expected_ms=expected_ms,
             chance=np.column_stack([1 - other_chance, other_chance]),
-            guide_apart_ms=mean_distance_ms(at_onset, TIMES_MS, expected_ms),
         ),
         replace(end, at_ms=np.maximum(end.at_ms, at_ms[:, 0] + _SAME_BOUND_MS)),
         medians.qrs_maximum(curves[0]),

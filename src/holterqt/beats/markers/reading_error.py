@@ -1,28 +1,29 @@
 """How far from a median beat's QT a reader's may lie: nine in ten lie within this error.
 
-Its logarithm is a weighted sum of a few signs of a hard reading. `training/t_end.py` fits the
+Its logarithm is a weighted sum of two signs of a hard reading. `training/t_end.py` fits the
 weights to readers' marks, on records that the networks were not trained on.
 """
 
 import numpy as np
 
-from holterqt.beats.markers.chances import Choice
-from holterqt.beats.markers.qrs_bounds import Onsets
-from holterqt.beats.markers.t_end import Candidates
+from holterqt.beats.markers.wave_guide import Guide
 from holterqt.settings.fitted import FITTED
 from holterqt.stage import Floats
 
-SIGNS = ("usual", "rivals", "guide", "onset", "slowness", "few_leads")
+SIGNS = ("usual", "guide", "few_leads")
+# Beyond this distance, wrong is just wrong.
+_FAR_MS = 60
 
 
-def signs_of(onset: Onsets, t_ends: Candidates, choice: Choice, leads: int) -> Floats:
-    """(median beats, SIGNS). `onset` is the chosen one, and `t_ends` have their final chances."""
-    chosen = t_ends[np.arange(len(choice)), choice.chosen]
-    apart_ms = np.minimum(np.abs(t_ends.end_ms - choice.end_ms[:, None]), 100)
-    rivals_ms = 4 + (t_ends.chance * apart_ms).sum(axis=1)
-    slowness_ms = np.clip(chosen.descent.slows_ms - chosen.descent.tangent.peak_ms, 30, 200)
-    sizes = np.log([rivals_ms, chosen.guide_apart_ms, onset.guide_apart_ms, slowness_ms])
-    return np.column_stack([np.ones(len(choice)), *sizes, np.full(len(choice), 1 / leads)])
+def guide_apart_ms(guide: Guide, ends_ms: Floats) -> Floats:
+    """For (median beats, candidates): how far from each end the guide's chances lie, on average."""
+    apart_ms = np.abs(guide.times_ms.astype(np.float32) - ends_ms[..., None].astype(np.float32))
+    return np.einsum("gkp,gp->gk", np.minimum(apart_ms, _FAR_MS), guide.t_end)
+
+
+def signs_of(apart_ms: Floats, leads: int) -> Floats:
+    """(median beats, SIGNS), from the guide's distance to the chosen end."""
+    return np.column_stack(np.broadcast_arrays(1, np.log(apart_ms), 1 / leads))
 
 
 def reading_error_ms(signs: Floats) -> Floats:

@@ -63,7 +63,7 @@ def settle(
         other_t_end_ms=choice.other_ms - choice.end_ms,
         after_tangent_ms=choice.end_ms - np.where(outvoted, tangent.end_ms, tangents.end_ms[:, 0]),
         doubt=choice.doubt,
-        signs=signs_of(onset, t_ends, choice, groups.lead_mv.shape[1]),
+        signs=signs_of(t_ends.guide_apart_ms[rows, choice.chosen], groups.lead_mv.shape[1]),
     )
     of_t_ends = {
         "at_ms": t_ends.end_ms,

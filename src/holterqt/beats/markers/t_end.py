@@ -7,9 +7,10 @@ import numpy as np
 from holterqt.beats.markers.descents import Descents, descents_of
 from holterqt.beats.markers.geometry import Geometry
 from holterqt.beats.markers.placement import PARTS, weights_of
+from holterqt.beats.markers.reading_error import guide_apart_ms
 from holterqt.beats.markers.terms import TERMS, Evidence
 from holterqt.beats.markers.wave_guide import Guide
-from holterqt.beats.network import chances_from, mean_distance_ms
+from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats, Ints
@@ -49,7 +50,7 @@ def t_candidates(waves: Geometry, guide: Guide, settings: Settings) -> Candidate
         terms=terms[best],
         parts=parts[best],
         chance=chances_from(np.where(is_real, score[best], -np.inf)) * is_real,
-        guide_apart_ms=mean_distance_ms(guide.t_end, guide.times_ms, seen.end_ms[best]),
+        guide_apart_ms=guide_apart_ms(guide, seen.end_ms[best]),
     )
 
 
