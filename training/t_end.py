@@ -36,6 +36,9 @@ CHOOSING = {"ludb": 3, "qtdb": 3, "rdb": 1, "chapman": 1, "simulated": 1, "alter
 # A reader's mark lies about this near to the end of the descent that it belongs to.
 READERS_SD_MS, STRAY_SHARE = 16, 0.01
 HELD_SHARE = 0.9
+# The marked databases hold so few slow tails that shares from 0 to 0.25 fit them alike. The drug
+# strips, which have such tails, are read the better the higher it is.
+TANGENT_SHARE = 0.2
 
 
 def by_source(rows: Readings, values: dict[str, float]) -> Floats:
@@ -86,13 +89,15 @@ def fit_terms(rows: Readings, parts: Floats, names: Sequence[str] = TERM_NAMES) 
 def fit_parts(rows: Readings, terms: Floats, names: Sequence[str] = PART_NAMES) -> Floats:
     """Robust least squares on the likeliest descents, without the marks that lie on others."""
     best, used = chances(rows, terms).argmax(axis=1), np.isin(PART_NAMES, names)
-    values = rows.parts[np.arange(len(rows)), best] * used
-    wanted_ms = -errors_ms(rows, np.zeros(len(used)))[np.arange(len(rows)), best]
+    is_given = np.equal(PART_NAMES, "tangent")
+    given = TANGENT_SHARE * is_given * used
+    values = rows.parts[np.arange(len(rows)), best] * used * ~is_given
+    wanted_ms = -errors_ms(rows, given)[np.arange(len(rows)), best]
     weight, parts = rows.share * by_source(rows, PLACING) * (np.abs(wanted_ms) < 55), 0.0 * used
     for _ in range(20):
         root = np.sqrt(weight / np.hypot(1, (wanted_ms - values @ parts) / 10))
         parts = np.linalg.lstsq(values * root[:, None], wanted_ms * root)[0]
-    return parts
+    return given + parts
 
 
 def fit_reading_error(rows: Readings, error_ms: Floats, names: Sequence[str] = SIGNS) -> Floats:
