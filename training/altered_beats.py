@@ -129,8 +129,8 @@ def chance_of_later_end(share: float, delay_s: float, dip: float) -> float:
     # A second hump that is the higher is also what a U wave looks like with little potassium.
     higher = np.interp(share, (1, 1.35), (0, 1))
     joined = np.interp(dip - 0.12 * higher, (0.3, 0.55), (0, 1))
-    needed = 0.42 + (1 - joined) * np.interp(delay_s, (0.14, 0.2), (0.03, 0.12))
-    if_apart = np.interp(delay_s, (0.18, 0.23), (0.66 - 0.12 * higher, 0.22))
+    needed = 0.42 + (1 - joined) * np.interp(delay_s, (0.14, 0.2), (0.02, 0.1))
+    if_apart = np.interp(delay_s, (0.18, 0.21), (0.9 - 0.36 * higher, 0.14))
     if_joined = np.interp(delay_s, (0.21, 0.3), (0.99, 0.4))
     return (if_apart + joined * (if_joined - if_apart)) / (1 + (needed / share) ** 10)
 

@@ -160,7 +160,7 @@ def train_waves(
         return places[:, 0].mean() + 0.4 * places[:, 1].mean() + 0.7 * named
 
     if start:
-        return fitting.fit(model.starting_from(start), next_loss, steps, rate=8e-4, decay=0.1)
+        return fitting.fit(model.starting_from(start), next_loss, steps, rate=4e-4, decay=0.1)
     return fitting.fit(model, next_loss, steps, rate=3e-3, decay=0.1)
 
 

@@ -25,6 +25,9 @@ from holterqt.stage import Bools, Floats, Ints
 _HEARD = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).ravel()
 # Each round passes on what the last has pooled, until like epochs hold nearly the same chances.
 _ROUNDS = 4
+# Chances near a tie would still flip the choice from epoch to epoch. So the epochs then follow their
+# majority, which gets this share of the chance.
+_MAJORITY_SHARE = 0.25
 # A candidate with this chance is in the running, and none is taken to have less than its square.
 _IN_THE_RUNNING = 0.1
 # ST-Ts are unlike below the first of these correlations, and alike from the second.
@@ -122,11 +125,19 @@ def _pooled(
         claims = closeness(apart_ms) * prior[..., None]
         claims /= claims.sum(axis=1, keepdims=True) + _IN_THE_RUNNING**4
         ballots.append((claims * heed[:, None, None]).astype(np.float16))
+
+    def heard_together(chances: Floats) -> Floats:
+        votes = zip(ballots, heard.others.T, strict=True)
+        total = own + sum(np.einsum("gij,gj->gi", each, chances[other]) for each, other in votes)
+        return total / total.sum(axis=1, keepdims=True)
+
     pooled = chance.copy()
     for _ in range(_ROUNDS):
-        votes = zip(ballots, heard.others.T, strict=True)
-        total = own + sum(np.einsum("gij,gj->gi", each, pooled[other]) for each, other in votes)
-        pooled[heard.these] = total / total.sum(axis=1, keepdims=True)
+        pooled[heard.these] = heard_together(pooled)
+    majority = pooled.copy()
+    for _ in range(_ROUNDS):
+        majority[heard.these] = heard_together(np.eye(own.shape[1])[majority.argmax(axis=1)])
+    pooled += _MAJORITY_SHARE * (majority - pooled)
     return np.log((pooled + TINY) / (chance + TINY))
 
 
