@@ -252,8 +252,10 @@ def with_j_wave(beat: Beat, rng: Rng) -> Beat:
     beat = with_room_after_t(beat, rng.uniform(0, 0.4))
     start, rise = qrs_end - rng.uniform(0, 0.03), length * rng.uniform(0.25, 0.5)
     hump = ramp(start, rise) * (1 - ramp(start + rise, length - rise))
-    size = main_deflection(beat, rng) * rng.uniform(0.15, 0.85)
-    return replace(beat, leads=beat.leads + np.outer(size, hump))
+    share = rng.uniform(0.15, 0.85)
+    # A higher one looks like the second half of a paced QRS, which must not be cut off.
+    beat = replace(beat, qrs_marked=beat.qrs_marked and share < 0.55)
+    return replace(beat, leads=beat.leads + np.outer(main_deflection(beat, rng) * share, hump))
 
 
 def main_deflection(beat: Beat, rng: Rng) -> Floats:
@@ -397,12 +399,11 @@ def made_up(rng: Rng) -> Beat:
     waves += p * has_p + (t + synthetic.random_u(rng, t) * (rng.random() < 0.3)) * has_t
     if rng.random() < 0.08:
         waves += synthetic.pacing_spike(rng, rng.choice([-pr, -0.004]))
-    elif qrs > 0.14 and rng.random() < 0.4:
+    elif qrs > 0.14 and rng.random() < 0.6:
         # A spike that the recorder has smeared into the start of the QRS.
-        rise, size = rng.uniform(0.01, 0.025), log_uniform(rng, 0.4, 1.5)
-        waves.append(
-            synthetic.Wave(size * synthetic.direction(rng), rise, rise, 2 * rise, "cosine")
-        )
+        rise, size = rng.uniform(0.01, 0.03), log_uniform(rng, 0.5, 2.5)
+        fall = rise * rng.uniform(1.5, 3)
+        waves.append(synthetic.Wave(size * synthetic.direction(rng), rise, rise, fall, "cosine"))
     times = (TIME - onset - rr * np.array([[-1], [0], [1]])).ravel()
     leads = projection @ synthetic.drawn(waves, times).reshape(3, 3, -1).sum(axis=1)
     last, fall = np.linalg.norm(projection @ t[-1].vector), t[-1].fall

@@ -33,7 +33,7 @@ SHARES = {
     "cpsc2021": 0.007,
     "stdb": 0.003,
 }
-EXAMPLES, BATCH, QRS_STEPS = 400_000, 48, 30_000
+EXAMPLES, BATCH = 300_000, 48
 POSITIONS = len(TIME) * 1000 // RATE // SLOW_STEP_MS
 QRS_DILATIONS, WAVE_DILATIONS = [1, 1, 2, 4, 8, 2, 1], [1, 1, 2, 4, 8, 16, 24, 6, 3, 1]
 # The spread, in positions, that a mark is given: QRS onset and end; T end and P onset.
@@ -118,7 +118,9 @@ def place_loss(scores: Tensor, marks: Tensor, blur: Tensor) -> Tensor:
     return -(wanted * scores.log_softmax(dim=1).clamp(min=-30)).sum(1) * marks.isfinite()
 
 
-def train_qrs(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Generator) -> Network:
+def train_qrs(
+    pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Generator, start: Network | None
+) -> Network:
     rows = rows[np.isfinite(pool["qrs_marks"][rows, 0])]
     model = fitting.Model(pool["qrs_inputs"].shape[2], 32, 2, QRS_DILATIONS)
 
@@ -127,6 +129,8 @@ def train_qrs(pool: Examples, rows: np.ndarray, steps: int, rng: np.random.Gener
         scores = model(torch.from_numpy(pool["qrs_inputs"][batch]).float())
         return place_loss(scores, torch.from_numpy(pool["qrs_marks"][batch]), QRS_BLUR).mean()
 
+    if start:
+        return fitting.fit(model.starting_from(start), next_loss, steps, rate=1e-3)
     return fitting.fit(model, next_loss, steps)
 
 
@@ -135,7 +139,7 @@ def train_waves(
     rows: np.ndarray,
     steps: int,
     rng: np.random.Generator,
-    start: Network | None = None,
+    start: Network | None,
 ) -> Network:
     # Beats of about one length make a batch, so that little of it is padding.
     rows = rows[np.argsort(pool["lengths"][rows], kind="stable")]
@@ -171,7 +175,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--out", type=Path, default=fitting.WEIGHTS)
     parser.add_argument("--examples", type=Path, help="a file that keeps them for the next run")
-    parser.add_argument("--start", type=Path, help="a folder whose guide is trained further")
+    parser.add_argument("--start", type=Path, help="a folder whose networks are trained further")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     if arguments.examples and arguments.examples.exists():
         folds, pool = pickle.loads(arguments.examples.read_bytes())
@@ -182,9 +186,9 @@ def main() -> None:
         if arguments.examples:
             arguments.examples.write_bytes(pickle.dumps((folds, pool)))
     rows = np.flatnonzero(pool["fold"] != arguments.fold)
-    start = arguments.start and read_network(arguments.start / "waves.npz")
-    fitting.save(train_qrs(pool, rows, QRS_STEPS, rng), arguments.out, "qrs")
-    fitting.save(train_waves(pool, rows, arguments.steps, rng, start), arguments.out, "waves")
+    for name, train in (("qrs", train_qrs), ("waves", train_waves)):
+        start = arguments.start and read_network(arguments.start / f"{name}.npz")
+        fitting.save(train(pool, rows, arguments.steps, rng, start), arguments.out, name)
     if arguments.fold is not None:
         held = ["/".join(key) for key, fold in folds.items() if fold == arguments.fold]
         (arguments.out / "held_out.json").write_text(json.dumps(held))

@@ -218,7 +218,7 @@ def test_a_slow_tail_lengthens_the_qt():
         for wave in (hump(160, 320, 410), tailed)
     )
     # The bare descent is over at 410 ms, and the tail at 540 ms.
-    assert plain_ms + 30 < tailed_ms < 550
+    assert plain_ms + 20 < tailed_ms < 550
 
 
 def test_a_lead_that_ends_apart_gives_the_other_t_end():

@@ -69,6 +69,17 @@ def test_a_p_wave_that_may_lie_on_the_t_end_is_a_doubt(rr_ms, pr_ms, cause):
     assert [cause in message for message in told] == [True] * bool(cause)
 
 
+@pytest.mark.parametrize(
+    ("error_ms", "other_end_s", "is_told"),
+    [(40.0, np.nan, False), (80.0, np.nan, True), (80.0, 0.55, False)],
+)
+def test_a_wide_reading_error_is_told_unless_another_t_end_explains_it(
+    analysed, error_ms, other_end_s, is_told
+):
+    result = analysed(at_60(), reading_error_ms=error_ms, t_end_s=0.4, t_end_alt_s=other_end_s)
+    assert ("hard_to_measure" in codes(result)) == is_told
+
+
 def test_a_few_long_beats_in_a_noisy_minute_are_no_episode(analysed):
     table = at_60(np.where(during(600, 615), 520, 420))
     assert codes(analysed(table, **lost(during(615, 660), "noise"))) == []

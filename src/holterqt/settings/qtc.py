@@ -110,6 +110,8 @@ class QtcSettings(Section):
     wave, a T wave that runs into the next beat, or an RR or a QT that cannot be true."""
     large_error_ms: float = Field(default=12.0, gt=0)
     """A headline gets a finding if the median expected error of its beats is larger than this."""
+    large_reading_error_ms: float = Field(default=60.0, gt=0)
+    """The same for their median reading error, unless another T end is offered."""
 
     @model_validator(mode="after")
     def _ranges_ascend(self) -> Self:

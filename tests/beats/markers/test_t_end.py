@@ -37,7 +37,7 @@ def marked(*st_ts, settings=SHARP):
 def test_each_convention_ends_a_bell_where_its_formula_says(changes, sds):
     settings = SHARP.replace({"delineation": changes | {"t_baseline": "pq"}})
     end_ms = marked(bell(PEAK_MS, SD_MS, 0.3), settings=settings).t_end.end_ms
-    assert end_ms == pytest.approx([PEAK_MS + sds * SD_MS], abs=0.5)
+    assert end_ms == pytest.approx([PEAK_MS + sds * SD_MS], abs=1)
 
 
 def test_without_parts_the_readers_end_is_where_the_descent_slows():

@@ -25,8 +25,8 @@ from holterqt.stage import Bools, Floats, Ints
 _HEARD = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).ravel()
 # Each round passes on what the last has pooled, until like epochs hold nearly the same chances.
 _ROUNDS = 4
-# Chances near a tie would still flip the choice from epoch to epoch. So the epochs then follow their
-# majority, which gets this share of the chance.
+# Chances near a tie would still flip the choice from epoch to epoch. So the epochs then follow
+# their majority, which gets this share of the chance.
 _MAJORITY_SHARE = 0.25
 # A candidate with this chance is in the running, and none is taken to have less than its square.
 _IN_THE_RUNNING = 0.1

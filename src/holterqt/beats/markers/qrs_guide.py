@@ -17,9 +17,12 @@ from holterqt.stage import Floats
 TIMES_MS = np.arange(-224.0, 224, SLOW_STEP_MS)
 # The weights hold only for these values, which is why they are not settings.
 _LOWPASS_HZ, _SLOW_SPAN_MS = 60.0, 24
+# A QRS is still under way where the vector is off the baseline by the first share of its height,
+# and within this many positions is off by the second and moves at the third share of its speed.
+_OFF, _FAR, _MOVING, _SOON = 0.2, 0.6, 0.12, 4
 
 
-def on_log_scale(share: Floats) -> Floats:
+def on_log_scale(share: Floats | float) -> Floats:
     """From a share of a maximum to about -1.5 to 1, so that a faint start shows."""
     return np.log(share + np.float32(0.005)) / 2 + 1
 
@@ -50,5 +53,10 @@ def features(medians: MedianBeats) -> Floats:
 
 def qrs_chances(medians: MedianBeats) -> tuple[Floats, Floats]:
     """(groups, TIMES_MS): the chance that the QRS begins at each time, and that it ends there."""
-    onset, end = np.moveaxis(chances_from(load_network("qrs")(features(medians))), 2, 0)
-    return onset, end
+    inputs = features(medians)
+    onset, end = np.moveaxis(chances_from(load_network("qrs")(inputs)), 2, 0)
+    # The network can take the second half of a paced QRS for a J wave.
+    size, speed = inputs[..., 0], inputs[..., 2]
+    busy = (size > on_log_scale(_FAR)) & (speed > on_log_scale(_MOVING))
+    soon = np.any([np.roll(busy, -ahead, axis=1) for ahead in range(_SOON + 1)], axis=0)
+    return onset, end * np.where(soon & (size > on_log_scale(_OFF)), TINY, 1)

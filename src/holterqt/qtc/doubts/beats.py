@@ -62,8 +62,22 @@ def doubts_about_waves(
             f"The beats are hard to measure: expect an error of about {error_ms:.0f} ms in their "
             "QT, which averaging need not remove.",
         )
+    elif _is_unclear(beats, counts, settings):
+        yield Finding(
+            "hard_to_measure",
+            "The T wave has no clear end: a reader's QTc may differ by "
+            f"{estimate.reading_error_ms:.0f} ms. Confirm the T ends on the ECG.",
+        )
     if origin.fs_hz is not None and estimate.rhythm != "af":
         yield from _p_on_t(beats, counts, estimate, settings)
+
+
+def _is_unclear(beats: pd.DataFrame, counts: Bools, settings: QtcSettings) -> bool:
+    """Whether the reading error is large, with no other T end whose finding would tell of it."""
+    error_ms = median_of(beats, "reading_error_ms", counts)
+    if error_ms is None or error_ms <= settings.large_reading_error_ms:
+        return False
+    return bool(np.isnan(numbers(beats, "t_end_alt_s")[counts]).mean() > 0.5)
 
 
 def _p_on_t(
