@@ -112,9 +112,11 @@ def _draw_candidates(
         own_mv = magnitude(smooth_mv - level_mv)
         descent = np.abs(time_ms - touch_ms) <= max(slows_ms - touch_ms, 3 * STEP_MS)
         axes.plot(time_ms[descent], own_mv[descent], linewidth=2.4 * width, alpha=0.55, **look)
-        along, touch_mv = np.array([-0.4, 1]), np.interp(touch_ms, time_ms, own_mv)
-        tangent = (touch_ms + along * (tangent_ms - touch_ms), touch_mv * (1 - along))
-        axes.plot(*tangent, linewidth=width, **look)
+        # A tangent that aims far off is stopped early, and so is drawn by its slope.
+        along_ms = touch_ms + np.array([-0.4, 1]) * (tangent_ms - touch_ms)
+        touch_mv, slope = (np.interp(touch_ms, time_ms, v) for v in (own_mv, np.gradient(own_mv)))
+        tangent_mv = touch_mv + slope * (along_ms - touch_ms) / STEP_MS
+        axes.plot(along_ms, tangent_mv, linewidth=width, **look)
         axes.axvline(end_ms, linewidth=width, linestyle="solid" if is_chosen else "dotted", **look)
         label = f"{told['name']} {percent(told['chance'])}"
         _label(axes, end_ms, label, colour, 0.92 - 0.08 * (row % 3))
@@ -133,7 +135,9 @@ def _st_ms(case: Case) -> float:
 def _label(axes: "Axes", at_ms: float, text: str, colour: str, height: float) -> None:
     place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.5}
-    axes.annotate(text, (at_ms, height), (3, 0), color=colour, weight="bold", bbox=backing, **place)
+    axes.annotate(
+        text, (at_ms, height), (3, 0), color=colour, weight="bold", bbox=backing, zorder=4, **place
+    )
 
 
 def _write(figure: "Figure", table: Table, lines: list[str], top: float) -> None:
