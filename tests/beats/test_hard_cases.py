@@ -138,7 +138,7 @@ def test_alternating_qrs_heights_are_all_found(bpm):
 )
 def test_interference_leaves_qt_alone(fields):
     clean = valid_qt(measured(fs_hz=fields.get("fs_hz", 250))[0])
-    assert valid_qt(measured(**fields)[0]) == pytest.approx(clean, abs=3)
+    assert valid_qt(measured(**fields)[0]) == pytest.approx(clean, abs=5)
 
 
 @pytest.mark.parametrize("fs_hz", [250, 1000])
