@@ -24,10 +24,10 @@ def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
     network = network or load_network("af_odds")
     margin = max(HALF_WINDOWS) + 2 * LAGS
     parts = []
-    for start in range(0, len(rr_ms), BLOCK):
+    for start in range(0, len(rr_ms), block := 4 * BLOCK):
         first = max(start - margin, 0)
-        features = rr_features(rr_ms[first : start + BLOCK + margin])
-        parts.append(network(features[start - first : start - first + BLOCK])[:, 0])
+        features = rr_features(rr_ms[first : start + block + margin])
+        parts.append(network(features[start - first : start - first + block])[:, 0])
     return np.concatenate(parts).astype(float)
 
 

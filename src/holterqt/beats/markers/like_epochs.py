@@ -28,6 +28,7 @@ _ROUNDS = 4
 # Chances near a tie would still flip the choice from epoch to epoch. So the epochs then follow
 # their majority, which gets this share of the chance.
 _MAJORITY_SHARE = 0.25
+_WHOLE_VOTE = 2**16 - 1  # votes are whole numbers, so that ten days take little memory
 # A candidate with this chance is in the running, and none is taken to have less than its square.
 _IN_THE_RUNNING = 0.1
 # ST-Ts are unlike below the first of these correlations, and alike from the second.
@@ -118,27 +119,29 @@ def _pooled(
     at_ms: Floats, chance: Floats, heard: Hearing, weight: Floats | Bools, shift_ms: Floats
 ) -> Floats:
     """The logarithm of each candidate's pooled chance over its own. Alone, that is zero."""
-    own, ballots = chance[heard.these], []
+    # Groups come last here, since numpy is slow on short rows.
+    at_ms, chance = (np.ascontiguousarray(each.T, np.float32) for each in (at_ms, chance))
+    own, own_ms, ballots = chance.take(heard.these, 1), at_ms.take(heard.these, 1), []
     prior = (own + _IN_THE_RUNNING**2) * (own > 0)
     for other, heed, shifts_ms in zip(heard.others.T, weight.T, shift_ms.T, strict=True):
-        apart_ms = at_ms[heard.these, :, None] - (at_ms[other] + shifts_ms[:, None])[:, None]
-        claims = closeness(apart_ms) * prior[..., None]
-        claims /= claims.sum(axis=1, keepdims=True) + _IN_THE_RUNNING**4
-        ballots.append((claims * heed[:, None, None]).astype(np.float16))
+        claims = closeness(own_ms[:, None] - (at_ms.take(other, 1) + shifts_ms)) * prior[:, None]
+        claims *= heed / (claims.sum(axis=0) + _IN_THE_RUNNING**4)
+        ballots.append(np.rint(claims * _WHOLE_VOTE).astype(np.uint16))
 
     def heard_together(chances: Floats) -> Floats:
-        votes = zip(ballots, heard.others.T, strict=True)
-        total = own + sum(np.einsum("gij,gj->gi", each, chances[other]) for each, other in votes)
-        return total / total.sum(axis=1, keepdims=True)
+        total = own * _WHOLE_VOTE
+        for each, other in zip(ballots, heard.others.T, strict=True):
+            total += (each * chances.take(other, 1)).sum(axis=1)
+        return total / total.sum(axis=0)
 
     pooled = chance.copy()
     for _ in range(_ROUNDS):
-        pooled[heard.these] = heard_together(pooled)
+        pooled[:, heard.these] = heard_together(pooled)
     majority = pooled.copy()
     for _ in range(_ROUNDS):
-        majority[heard.these] = heard_together(np.eye(own.shape[1])[majority.argmax(axis=1)])
+        majority[:, heard.these] = heard_together(np.float32(majority == majority.max(axis=0)))
     pooled += _MAJORITY_SHARE * (majority - pooled)
-    return np.log((pooled + TINY) / (chance + TINY))
+    return np.log((pooled + TINY) / (chance + TINY)).T
 
 
 def _start_alike(sketches: Sketches, onset_ms: Floats, these: Ints, others: Ints) -> Bools:
