@@ -21,8 +21,7 @@ class Estimate:
     qtc_ms: float
     ci95_ms: list[float]
     interval_note: str = (
-        "The interval covers the sampling of beats, not the bias of the T-end rule or of the "
-        "formula."
+        "Neither the reading error nor the sampling interval covers the bias of the formula."
     )
     rhythm: str
     n_beats: int

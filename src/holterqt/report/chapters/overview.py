@@ -26,7 +26,7 @@ def overview(view: View) -> dict[str, Any]:
         "why_not": why_not,
         "method": _method(headline) if headline else (),
         "uncertainty": f"± {number(view.reading_error_ms)} ms reading error",
-        "interval": f"Sampling alone: 95% interval {interval(headline)} ms" if headline else "",
+        "interval": f"95% sampling interval {interval(headline)} ms" if headline else "",
         "verdict": verdict.judge(view) if headline else None,
         "scale": verdict.scale(view) if headline else None,
         "sustained": duration(view.sustained_s),
