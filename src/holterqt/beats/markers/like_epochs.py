@@ -128,7 +128,7 @@ def _pooled(
         claims *= heed / (claims.sum(axis=0) + _IN_THE_RUNNING**4)
         ballots.append(np.rint(claims * _WHOLE_VOTE).astype(np.uint16))
 
-    def heard_together(chances: Floats) -> Floats:
+    def heard_together(chances: Floats | Bools) -> Floats:
         total = own * _WHOLE_VOTE
         for each, other in zip(ballots, heard.others.T, strict=True):
             total += (each * chances.take(other, 1)).sum(axis=1)
@@ -139,7 +139,7 @@ def _pooled(
         pooled[:, heard.these] = heard_together(pooled)
     majority = pooled.copy()
     for _ in range(_ROUNDS):
-        majority[:, heard.these] = heard_together(np.float32(majority == majority.max(axis=0)))
+        majority[:, heard.these] = heard_together(majority == majority.max(axis=0))
     pooled += _MAJORITY_SHARE * (majority - pooled)
     return np.log((pooled + TINY) / (chance + TINY)).T
 
