@@ -32,7 +32,7 @@ def test_long_qts_under_a_drug_are_not_read_shorter_than_normal_ones(data):
     ]
     error_ms = [each["qt_ms"].median() for each in beats] - strips["qt_ms"]
     doubted = pd.Series([each["t_end_alt_s"].notna().all() for each in beats])
-    doubted |= [each["reading_error_ms"].median() > 60 for each in beats]
+    doubted |= pd.Series([each["reading_error_ms"].median() > 60 for each in beats])
     long = strips["qt_ms"] >= 460
     assert abs(error_ms[long].mean() - error_ms[~long].mean()) < 20
     assert ((error_ms.abs() <= 40) | doubted).all()

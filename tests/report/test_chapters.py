@@ -133,7 +133,7 @@ def test_a_lost_recording_costs_only_the_strips(read, ten_seconds):
     for recording in (None, replace(ten_seconds.recording, source=unplugged)):
         page = read(replace(ten_seconds, recording=recording))
         assert "the recording is not available" in page.text
-        assert "95% interval" in page.first_screen
+        assert "95% sampling interval" in page.first_screen
 
 
 def test_edits_are_counted(read, table, tmp_path):

@@ -75,9 +75,10 @@ def slow_waves(medians: MedianBeats, onset_ms: Floats, end_ms: Floats, qrs_mv: F
 
 def features(waves: SlowWaves) -> Floats:
     """The network's input, (groups, positions / FOLD, curves)."""
-    leads, qrs = waves.leads, waves.qrs_mv[:, None].astype(np.float32) + TINY
-    motion = np.gradient(leads, axis=2)
+    leads, motion = waves.leads, np.gradient(waves.leads, axis=2)
     height, pace = magnitude(leads), magnitude(motion)
+    # A beat at the edge of a flat line can have waves, but no QRS to measure them against.
+    qrs = np.maximum(waves.qrs_mv, 1e-3 * height.max(axis=1) + 1e-12)[:, None].astype(np.float32)
     st_t = waves.after_qrs
     t_height, along_t = _along_highest(leads, height * st_t, 0.01 * qrs)
     p_span = waves.between(*(waves.onset - before / SLOW_STEP_MS for before in _P_SPAN_MS))

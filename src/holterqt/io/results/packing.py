@@ -8,7 +8,15 @@ from collections.abc import Iterator
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-_PACKED = ("label", "rhythm", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
+_PACKED = (
+    "label",
+    "rhythm",
+    "own_fault",
+    "signal_fault",
+    "q_onset_rule",
+    "s_end_rule",
+    "t_end_rule",
+)
 
 
 def pack_words(beats: pd.DataFrame) -> None:

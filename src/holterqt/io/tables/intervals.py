@@ -25,10 +25,11 @@ _EPOCH_FROM_S = 1e8
 # The further columns of our own beat table. Others are dropped: they could identify the subject.
 _OWN_NUMBERS = (
     *("qt_template_ms", "expected_error_ms", "p_wave", "noise_mv", "t_amplitude_mv"),
-    *("t_tangent_s", "t_tangent_mv", "t_level_s"),
+    *("t_tangent_s", "t_tangent_mv", "t_level_s", "t_after_tangent_ms"),
+    *("reading_error_ms", "noise_error_ms", "shared_noise", "p_found_ms"),
 )
 _OWN_FLAGS = ("rr_usable", "st_t_clean")
-_OWN_WORDS = ("reason", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
+_OWN_WORDS = ("reason", "own_fault", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
 # Other programs use some of these names for other things, so they count only in a table of ours.
 _MARKERS_IF_OURS = ("t_end_alt_s", "p_onset_s")
 _NUMBERS_IF_OURS = ("pr_ms", "jtpeak_ms", "tpte_ms", "shape", "sinus_chance", "flutter_chance")
