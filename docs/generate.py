@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 import holterqt
-from holterqt.beats.columns import COLUMNS, REASONS
+from holterqt.io.results.columns import COLUMNS, REASONS
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.loading import choices_of, presets, spelled
 

@@ -65,10 +65,10 @@ def test_any_value_becomes_strict_json():
 
 def test_compiling_is_announced_once_and_cached_where_nothing_else_is_writable(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "import logging\nfrom holterqt.compiled import kernel\n"
+        "import logging\nfrom holterqt.machine.compiled import kernel\n"
         "logging.basicConfig(level='INFO')\n"
         "def twice(x):\n    return 2 * x\n"
-        "twice.__module__ = 'holterqt.compiled'\nprint(kernel(twice)(21))\n"
+        "twice.__module__ = 'holterqt.machine.compiled'\nprint(kernel(twice)(21))\n"
     )
     # A file in a folder's place blocks even the superuser.
     (tmp_path / "__pycache__").touch()

@@ -15,7 +15,7 @@ def compiles(tmp_path, monkeypatch):
     """Runs a kernel as a new process would, and tells whether it had to be compiled."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "loop.py").write_text(
-        "from holterqt.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+        "from holterqt.machine.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
     )
 
     def run():

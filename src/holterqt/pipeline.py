@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from holterqt import summary
-from holterqt.allocator import release_freed_memory
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.beats.columns import Columns
 from holterqt.beats.judging.edits import apply_edits
 from holterqt.errors import InputError
 from holterqt.findings import findings_in
+from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import strict
 from holterqt.io.results.packing import pack_words
 from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits
+from holterqt.machine.allocator import release_freed_memory
 from holterqt.result import Result
 from holterqt.sources import Source
 from holterqt.stage import Origin, Progress, StageResult, no_progress, skipped
@@ -146,7 +146,7 @@ def _analyses(source: Source, progress: Progress) -> list[StageResult]:
 def _by_lead(source: Source, headline: "Headline | None") -> StageResult:
     if source.medians is None:
         return StageResult()
-    from holterqt.beats.markers.single_leads import SingleLeads
+    from holterqt.beats.judging.single_leads import SingleLeads
     from holterqt.qtc.by_lead import analyze_leads
 
     leads = source.leads or SingleLeads(source.medians, source.about["leads"], source.settings)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from holterqt.version import __version__
 
 # All that lies between a file and its beat table, with the weights.
-_MEASURING = ("io", "signal", "beats", "settings", "compiled.py", "stored_medians.py")
+_MEASURING = ("io", "signal", "beats", "settings", "machine", "stored_medians.py")
 _KINDS = (".py", ".npz", ".toml")
 
 

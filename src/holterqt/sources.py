@@ -36,7 +36,7 @@ from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
 
 if TYPE_CHECKING:
-    from holterqt.beats.markers.single_leads import SingleLeads
+    from holterqt.beats.judging.single_leads import SingleLeads
 
 Input: TypeAlias = Recording | pd.DataFrame | str | PathLike[str]
 # The beat stage's sections that act on the table alone, and those that need the samples.

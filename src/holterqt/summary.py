@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import median_of
-from holterqt.beats.columns import LABELS, RHYTHMS
 from holterqt.findings import Finding, entries, messages, ranked
+from holterqt.io.results.columns import LABELS, RHYTHMS
 
 
 def count_beats(beats: pd.DataFrame) -> dict[str, Any]:

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from holterqt.beats.columns import COLUMNS
 from holterqt.beats.from_intervals import complete_intervals
 from holterqt.errors import InputError
 from holterqt.findings import messages
+from holterqt.io.results.columns import COLUMNS
 from holterqt.settings import Settings
 
 RR_MS = 800 + 60 * np.sin(np.arange(200) / 3)

@@ -4,7 +4,7 @@ import pydantic
 import pytest
 
 from holterqt import Settings, SettingsError
-from holterqt.cli.options import settings_from
+from holterqt.cli.common.options import settings_from
 from holterqt.settings.loading import presets, spelled
 
 PRESETS = ["default", "imam2015", "jacquemet2017", "rasanen2023", "riad2017", "vinet2017"]

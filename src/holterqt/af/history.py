@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterqt.compiled import kernel
 from holterqt.errors import InputError
+from holterqt.machine.compiled import kernel
 from holterqt.settings.af import AfSettings
 from holterqt.stage import Bools, Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
-from holterqt.beats.columns import INTERVALS
+from holterqt.io.results.columns import INTERVALS
 from holterqt.stage import Bools, Floats, Ints
 
 
@@ -26,11 +26,11 @@ def words(table: pd.DataFrame, name: str, dtype: DTypeLike = object) -> np.ndarr
     return np.array([*map(str, distinct), ""], dtype=dtype)[codes]
 
 
-def equals(table: pd.DataFrame, name: str, value: object) -> Bools:
-    """Where a column has this value; nowhere if the table lacks it."""
+def equals(table: pd.DataFrame, name: str, *values: object) -> Bools:
+    """Where a column has one of these values; nowhere if the table lacks it."""
     if name not in table:
         return np.zeros(len(table), dtype=bool)
-    return (table[name] == value).to_numpy(dtype=bool, na_value=False)
+    return np.any([(table[name] == v).to_numpy(bool, na_value=False) for v in values], axis=0)
 
 
 def worded(vocabulary: Sequence[str], codes: Ints) -> Any:
@@ -38,7 +38,7 @@ def worded(vocabulary: Sequence[str], codes: Ints) -> Any:
     return pd.array(vocabulary, dtype="str").take(codes)
 
 
-def as_text(values: np.ndarray, table: pd.DataFrame) -> pd.Series:
+def as_text(values: Any, table: pd.DataFrame) -> pd.Series:
     """A plain string column for `table`, even if that is empty."""
     return pd.Series(values, index=table.index, dtype=str)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers, with_intervals, worded
-from holterqt.beats.columns import LABELS, RULES, TANGENT_COLUMNS
 from holterqt.errors import InputError
 from holterqt.io.recording import Recording
+from holterqt.io.results.columns import LABELS, RULES, TANGENT_COLUMNS
 from holterqt.settings.beats import DelineationSettings, DetectionSettings
 from holterqt.signal.chunks import LeadBySlice
 from holterqt.stage import Floats, Ints

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import as_text, equals, numbers, words
-from holterqt.beats.columns import LABELS, REASONS, RHYTHMS
 from holterqt.beats.judging.missing_rows import spans_missing_rows
 from holterqt.beats.judging.sequence import label_sequence, with_validity
 from holterqt.beats.judging.validity import follows_previous
 from holterqt.beats.running import shifted
 from holterqt.errors import InputError
 from holterqt.findings import Finding
+from holterqt.io.results.columns import LABELS, REASONS, RHYTHMS
 from holterqt.io.tables.edits import MARKERS
 from holterqt.settings import Settings
 from holterqt.settings.sequence import ValiditySettings

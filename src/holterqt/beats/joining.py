@@ -10,49 +10,31 @@ from holterqt.beats.measured import Chunk
 from holterqt.beats.rows import Rows
 
 
-def joined(chunks: Iterable[Chunk], count: int) -> Chunk:
-    """`count` chunks in their order as one, with their groups and median beats numbered through."""
-    beats, groups, stored, lost_s = Growing(), Growing(), Growing(), []
-    for done, chunk in enumerate(chunks, 1):
+def joined(chunks: Iterable[Chunk]) -> Chunk:
+    """The chunks in their order as one, with their groups and median beats numbered through."""
+    beats = groups = stored_mv = None
+    lost_s, n_groups, n_stored = [], 0, 0
+    for chunk in chunks:
         if chunk.found:
             own, their = chunk.found
-            median = np.where(their.median_beat >= 0, their.median_beat + stored.count, -1)
-            beats.add(replace(own, group=own.group + groups.count), count - done)
-            groups.add(replace(their, median_beat=median), count - done)
-        stored.add(chunk.stored_mv, count - done)
+            median = np.where(their.median_beat >= 0, their.median_beat + n_stored, -1)
+            beats = _extended(beats, replace(own, group=own.group + n_groups))
+            groups = _extended(groups, replace(their, median_beat=median))
+            n_groups, n_stored = len(groups), n_stored + len(chunk.stored_mv)
+        stored_mv = _extended(stored_mv, chunk.stored_mv)
         lost_s.append(chunk.lost_s)
-    found = (beats.whole(), groups.whole()) if beats.count else None
-    return Chunk(found, np.sum(lost_s, axis=0), stored.whole())
+    assert stored_mv is not None
+    return Chunk((beats, groups) if beats and groups else None, np.sum(lost_s, axis=0), stored_mv)
 
 
-class Growing:
-    """An array, or `Rows` of arrays, that guesses its length from the parts that it has so far."""
-
-    def __init__(self) -> None:
-        self.count = self._parts = 0
-        self._kind: Any = None
-        self._room = np.empty(0)
-        self._fields: dict[str, Growing] = {}
-
-    def add(self, part: Any, parts_to_come: int) -> None:
-        start, self.count, self._parts = self.count, self.count + len(part), self._parts + 1
-        if isinstance(part, Rows):
-            self._kind = type(part)
-            for name, values in vars(part).items():
-                self._fields.setdefault(name, Growing()).add(values, parts_to_come)
-            return
-        if self.count > len(self._room) or not start:
-            # Room that is never written to takes no memory, so it is reserved generously.
-            expected = self.count + 2 * parts_to_come * self.count // self._parts
-            room = np.empty((expected, *part.shape[1:]), part.dtype)
-            if start:
-                room[:start] = self._room[:start]
-            self._room = room
-        self._room[start : self.count] = part
-
-    def whole(self) -> Any:
-        if self._kind:
-            return self._kind(**{name: field.whole() for name, field in self._fields.items()})
-        # No view of it has been handed out, so it may shrink in place.
-        self._room.resize((self.count, *self._room.shape[1:]), refcheck=False)
-        return self._room
+def _extended(whole: Any, part: Any) -> Any:
+    """An array, or `Rows` of arrays, with one more part. `whole` is None at first."""
+    if isinstance(part, Rows):
+        fields = vars(part).items()
+        return type(part)(**{n: _extended(getattr(whole, n, None), more) for n, more in fields})
+    if whole is None:
+        return np.array(part, order="C")
+    # Nobody else holds it, and the allocator lengthens a large array without copying it.
+    whole.resize((len(whole) + len(part), *whole.shape[1:]), refcheck=False)
+    whole[len(whole) - len(part) :] = part
+    return whole

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from holterqt.allocator import keep_freed_memory, release_freed_memory
 from holterqt.beats.chunk import epoch_count, measure_chunk
 from holterqt.beats.column_arrays import equals
 from holterqt.beats.external import given_beats, with_outside_markers
@@ -14,13 +13,14 @@ from holterqt.beats.joining import joined
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
 from holterqt.beats.judging.sequence import finish_table
+from holterqt.beats.judging.single_leads import SingleLeads
 from holterqt.beats.judging.whole import judge_whole, without_doubles
-from holterqt.beats.markers.single_leads import SingleLeads
 from holterqt.beats.measured import Chunk
 from holterqt.beats.shapes.grouping import COMMON
 from holterqt.beats.table import beat_table, no_beats
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
+from holterqt.machine.allocator import keep_freed_memory, release_freed_memory
 from holterqt.settings import Settings
 from holterqt.signal.chunks import epoch_runs, in_order
 from holterqt.signal.condition import Conditioner
@@ -64,7 +64,7 @@ def measure(
 
     keep_freed_memory()
     # Each stage's input is let go before the next, or ten days would be held twice.
-    found, lost_s, stored_mv = joined(chunks(), len(pieces))
+    found, lost_s, stored_mv = joined(chunks())
     skipped = pieces[-1].stop - pieces[0].start - sum(map(len, pieces))
     lost_s[0] += skipped * settings.shape.epoch_s
     findings = [*conditioner.survey.findings, *quality.lost_time_findings(lost_s, leads, recording)]

@@ -8,7 +8,7 @@ from importlib.resources.abc import Traversable
 import numpy as np
 
 from holterqt.beats.spans import BLOCK
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.signal import fir
 from holterqt.stage import Floats, Ints
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import with_intervals, worded
-from holterqt.beats.columns import COLUMNS, LABELS, RULES
 from holterqt.beats.judging.quality import FAULTS
 from holterqt.beats.judging.whole import Judged
 from holterqt.beats.markers.reading_error import reading_error_ms
 from holterqt.beats.shapes.complexes import group_medians
+from holterqt.io.results.columns import COLUMNS, FLAGS, LABELS, RULES, WORDS
 from holterqt.stage import Floats
 
 # The error that any beat has; that of a lone beat, which is its own median beat and shows no
@@ -74,6 +74,6 @@ def beat_table(judged: Judged) -> pd.DataFrame:
 
 
 def no_beats() -> pd.DataFrame:
-    words = ("label", "own_fault", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
-    kinds = dict(dict.fromkeys(words, "str"), shape="int8", median_beat="int32", st_t_clean="bool")
+    kinds = dict.fromkeys(WORDS, "str") | dict.fromkeys(FLAGS, "bool")
+    kinds |= {"shape": "int8", "median_beat": "int32"}
     return pd.DataFrame(np.empty((0, len(COLUMNS))), columns=list(COLUMNS)).astype(kinds)

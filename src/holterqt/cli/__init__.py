@@ -11,9 +11,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from holterqt.allocator import owns_process
-from holterqt.cli import console
+from holterqt.cli.common import console
 from holterqt.errors import HolterQTError
+from holterqt.machine.allocator import owns_process
 from holterqt.version import __version__
 
 COMMANDS = (

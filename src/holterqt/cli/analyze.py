@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli import console, options, outcome
+from holterqt.cli.common import console, options, outcome
 
 
 @options.with_settings()

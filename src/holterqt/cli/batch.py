@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holterqt.cli import NOTHING_MEASURABLE, console, options
+from holterqt.cli import NOTHING_MEASURABLE
+from holterqt.cli.common import console, options
 from holterqt.wording import duration
 
 if TYPE_CHECKING:

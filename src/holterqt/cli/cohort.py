@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli import NOTHING_MEASURABLE, console, options
+from holterqt.cli import NOTHING_MEASURABLE
+from holterqt.cli.common import console, options
 
 
 def command(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from holterqt.cli import console, options, outcome
+from holterqt.cli.common import console, options, outcome
 
 if TYPE_CHECKING:
     from holterqt.simulate import Simulation

@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 from holterqt.cli.trial import show
 from holterqt.errors import OutputError
 from holterqt.simulate.study import TYPICAL_PEAK, simulate_study

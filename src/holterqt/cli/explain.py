@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 
 
 @options.with_settings(without=("leads", "fs", "units", "sex", "age", "annotations", "jobs"))

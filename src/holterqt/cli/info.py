@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 
 _HEADINGS = {"fs_hz": "Sampling rate", "duration_s": "Duration", "age_years": "Age"}
 _HEADINGS |= {"rows_with_a_qt": "Rows with a QT"}

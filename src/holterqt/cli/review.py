@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli import console
+from holterqt.cli.common import console
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 from holterqt.errors import OutputError, SettingsError
 
 # What --noise adds, in mV.

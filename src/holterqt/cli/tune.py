@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 
 
 @options.with_settings(without=("sex", "age", "annotations"))

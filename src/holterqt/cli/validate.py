@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from holterqt.cli import console, options
+from holterqt.cli.common import console, options
 from holterqt.errors import SettingsError
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.columns import LABELS, RHYTHMS
 from holterqt.evaluation.references import Reference, build_reference
 from holterqt.evaluation.waves import MARKERS
+from holterqt.io.results.columns import LABELS, RHYTHMS
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 

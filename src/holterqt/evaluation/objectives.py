@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from holterqt.beats.columns import LABELS
 from holterqt.errors import InputError, SettingsError
 from holterqt.evaluation.scoring import ERROR_CAP_MS, TOLERANCE_MS, Tally
+from holterqt.io.results.columns import LABELS
 
 
 @dataclass(frozen=True)

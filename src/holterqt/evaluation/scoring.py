@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.columns import LABELS
 from holterqt.evaluation.pairing import Pairing
+from holterqt.io.results.columns import LABELS
 from holterqt.stage import Bools, Floats
 
 Tally = defaultdict[tuple[str, ...], float]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from holterqt.beats.columns import LABELS
 from holterqt.evaluation.scoring import Figures
+from holterqt.io.results.columns import LABELS
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import count, number, percent
 

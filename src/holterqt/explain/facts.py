@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.beats.columns import RULES
 from holterqt.beats.judging.edits import revert_edits
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.recording import Recording
+from holterqt.io.results.columns import RULES
 from holterqt.io.results.folder import strict
 from holterqt.settings import Settings
 from holterqt.stage import Floats

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from holterqt.beats.columns import REASONS
+from holterqt.io.results.columns import REASONS
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import counted, is_number, number, percent
 

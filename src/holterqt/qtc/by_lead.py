@@ -13,7 +13,7 @@ from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, StageResult
 
 if TYPE_CHECKING:
-    from holterqt.beats.markers.single_leads import Dissent, SingleLeads
+    from holterqt.beats.judging.single_leads import Dissent, SingleLeads
     from holterqt.qtc.headline import Headline
 
 

@@ -87,6 +87,11 @@ def _checked_estimate(
     _require_beats(beats, part, settings)
     counts, other_shape = split_by_shape(beats, part.qtc_ms, settings)
     estimate, qtc_ms = _estimate(beats, part, counts, settings), part.qtc_ms[counts]
+    ends, ambiguous = two_ends(qtc_ms, qtc_by_other_end(beats, part, settings)[counts]), []
+    if ends and ends.share >= settings.ambiguous_share:
+        ends = ends.around(estimate.qtc_ms)
+        ambiguous = [ambiguous_throughout(ends)]
+        estimate = replace(estimate, qtc_other_t_end_ms=ends.other_ms)
     found = [
         *part.findings,
         *doubts_about_rhythm(beats, counts, estimate),
@@ -97,11 +102,7 @@ def _checked_estimate(
     if other_shape:
         found.append(two_shapes(estimate.median_qrs_ms, estimate.qtc_ms, other_shape))
         estimate = replace(estimate, other_shape=other_shape)
-    ends = two_ends(qtc_ms, qtc_by_other_end(beats, part, settings)[counts])
-    if ends and ends.share >= settings.ambiguous_share:
-        ends = ends.around(estimate.qtc_ms)
-        found.append(ambiguous_throughout(ends))
-        estimate = replace(estimate, qtc_other_t_end_ms=ends.other_ms)
+    found += ambiguous
     qt_ms, rr_ms = numbers(beats, "qt_ms")[counts], dynamics.rr_effective_ms[counts]
     formula = check_formula(estimate, qt_ms, rr_ms, dynamics, settings)
     return replace(estimate, formula_range_ms=formula.range_ms), found + formula.findings

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 
-from holterqt.allocator import release_freed_memory
 from holterqt.io.recording import Recording
+from holterqt.machine.allocator import release_freed_memory
 from holterqt.pages.blocks import Chapter, Note
 from holterqt.pages.html import render
 from holterqt.pages.style import house_style

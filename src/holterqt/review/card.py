@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.columns import REASONS
+from holterqt.io.results.columns import REASONS
 from holterqt.io.results.folder import REPORT
 from holterqt.io.tables.edits import MARKER_NAMES
 from holterqt.pages.html import count, counted, duration, number, sentence

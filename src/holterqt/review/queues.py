@@ -3,8 +3,8 @@
 import numpy as np
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.beats.columns import SIGNAL_FAULTS
 from holterqt.beats.running import running_median
+from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.review.session import Session
 from holterqt.review.stops import Stop, stops
 from holterqt.stage import Bools, Floats, Ints

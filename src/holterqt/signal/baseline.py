@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, UNREADABLE

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.compiled import kernel
 from holterqt.io.recording import Recording
+from holterqt.machine.compiled import kernel
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.chunks import stretches_s

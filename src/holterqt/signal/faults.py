@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.stage import Floats, Ints
 
 MISSING, SATURATED, OUTSIDE, SPIKE = 1, 2, 4, 8

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from holterqt.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.stage import Floats, Ints
 
 _BLOCK = 2048

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holterqt.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.stage import Floats, Ints
 
 

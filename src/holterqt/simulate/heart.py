@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from holterqt.compiled import kernel
 from holterqt.errors import SettingsError
+from holterqt.machine.compiled import kernel
 from holterqt.simulate import shapes
 from holterqt.simulate.chance import generator
 from holterqt.simulate.drug import drug_effect

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from holterqt.beats.columns import LABELS, REASONS, RHYTHMS
 from holterqt.beats.judging.sequence import finish_table
+from holterqt.io.results.columns import LABELS, REASONS, RHYTHMS
 from holterqt.settings import Settings
 
 

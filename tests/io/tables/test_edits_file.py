@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import holterqt
-from holterqt.beats.columns import LABELS
 from holterqt.errors import InputError, OutputError
+from holterqt.io.results.columns import LABELS
 from holterqt.io.tables.edits import Edit, read_edits, write_edits
 
 EDITS = [

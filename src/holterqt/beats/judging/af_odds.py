@@ -9,7 +9,6 @@ import numpy as np
 
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.running import running_mean, running_median
-from holterqt.beats.spans import BLOCK
 from holterqt.stage import Floats
 
 # Fewer intervals than this have no pattern.
@@ -17,6 +16,8 @@ MIN_INTERVALS = 4
 # The weights hold only for these values, which is why they are not settings.
 HALF_WINDOWS = (3, 10, 40)
 LAGS = 8
+# The features of so many intervals are held at a time.
+_BLOCK = 8192
 
 
 def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
@@ -24,10 +25,10 @@ def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
     network = network or load_network("af_odds")
     margin = max(HALF_WINDOWS) + 2 * LAGS
     parts = []
-    for start in range(0, len(rr_ms), block := 4 * BLOCK):
+    for start in range(0, len(rr_ms), _BLOCK):
         first = max(start - margin, 0)
-        features = rr_features(rr_ms[first : start + block + margin])
-        parts.append(network(features[start - first : start - first + block])[:, 0])
+        features = rr_features(rr_ms[first : start + _BLOCK + margin])
+        parts.append(network(features[start - first : start - first + _BLOCK])[:, 0])
     return np.concatenate(parts).astype(float)
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.columns import LABELS
 from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.running import running_median
 from holterqt.beats.shapes.complexes import group_medians
 from holterqt.beats.shapes.families import likeness_of
+from holterqt.io.results.columns import LABELS
 from holterqt.settings.beats import ShapeSettings
 from holterqt.stage import Bools, Floats, Ints
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers, worded
-from holterqt.beats.columns import SIGNAL_FAULTS
 from holterqt.beats.markers.each_beat import BeatMarkers
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.rows import Rows
@@ -15,6 +14,7 @@ from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, USUAL_QT_MS
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
+from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.settings import Settings
 from holterqt.settings.beats import QualitySettings
 from holterqt.signal import faults

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from holterqt.beats.columns import RHYTHMS
 from holterqt.beats.judging.af_odds import MIN_INTERVALS, af_log_odds
 from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
 from holterqt.beats.spans import USUAL_QT_MS
-from holterqt.compiled import kernel
+from holterqt.io.results.columns import RHYTHMS
+from holterqt.machine.compiled import kernel
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.stage import Bools, Floats
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import as_text, equals, numbers, words
-from holterqt.beats.columns import COLUMNS
+from holterqt.beats.column_arrays import as_text, equals, numbers, worded, words
 from holterqt.beats.judging.atria import in_flutter, not_sinus, sinus_log_odds
 from holterqt.beats.judging.prematurity import odd_p_waves, premature_beats
 from holterqt.beats.judging.quality import faults_in_rhythm
@@ -17,6 +16,7 @@ from holterqt.beats.judging.validity import (
     readable_rr,
     touches_artefact,
 )
+from holterqt.io.results.columns import COLUMNS
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats
 
@@ -63,31 +63,33 @@ def label_sequence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each beat's label and rhythm. Only beats `open_to_change` get a new label."""
     label = words(table, "label", "U1")
-    measured_ms, fault = numbers(table, "rr_ms"), words(table, "signal_fault")
+    measured_ms = numbers(table, "rr_ms")
     follows = follows_previous(numbers(table, "r_s"), measured_ms)
     rr_ms = readable_rr(measured_ms, label, follows, settings.validity)
     conducted = (label == "N") | (label == "S")
     if af is None:
-        af = find_af(rr_ms, conducted, settings.rhythm, p_log_odds=_p_log_odds(table, rr_ms, fault))
+        af = find_af(rr_ms, conducted, settings.rhythm, p_log_odds=_p_log_odds(table, rr_ms))
     open_to_change = open_to_change & (label == "N") & ~af
     label[open_to_change & false_beats(measured_ms, settings.validity)] = "Q"
     rr_ms = readable_rr(measured_ms, label, follows, settings.validity)
-    odd = odd_p_waves(numbers(table, "p_wave"), settings.rhythm) | (fault == "odd_shape")
+    odd = odd_p_waves(numbers(table, "p_wave"), settings.rhythm)
+    odd |= equals(table, "signal_fault", "odd_shape")
     premature = premature_beats(np.where(af, np.nan, rr_ms), conducted, odd, settings.rhythm)
     label[open_to_change & premature] = "S"
     return label, name_rhythms(af, not_sinus(table, settings.rhythm), label, rr_ms, settings.rhythm)
 
 
-def _p_log_odds(table: pd.DataFrame, rr_ms: Floats, fault: np.ndarray) -> Floats | None:
+def _p_log_odds(table: pd.DataFrame, rr_ms: Floats) -> Floats | None:
     if "p_wave" not in table:
         return None
-    disturbed = touches_artefact(fault)
+    disturbed = touches_artefact(table)
     own = p_wave_log_odds(numbers(table, "p_wave"), rr_ms, numbers(table, "qt_ms"), disturbed)
     return own + sinus_log_odds(table)
 
 
 def with_validity(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The table with `rr_usable`, `valid` and `reason` judged from its labels and rhythm."""
+    signal_fault = table.get("signal_fault", as_text("", table)).fillna("")
     series = BeatSeries(
         r_s=numbers(table, "r_s"),
         rr_ms=numbers(table, "rr_ms"),
@@ -95,10 +97,14 @@ def with_validity(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         qrs_ms=numbers(table, "qrs_ms"),
         label=words(table, "label", "U1"),
         af=equals(table, "rhythm", "af"),
-        signal_fault=words(table, "signal_fault"),
+        has_signal_fault=(signal_fault != "").to_numpy(bool),
+        touches_artefact=touches_artefact(table),
         from_signal="signal_fault" in table,
     )
-    rr_usable, reason = judge(series, settings.validity)
-    table = table.assign(valid=reason == "", reason=as_text(reason, table), rr_usable=rr_usable)
+    rr_usable, faults = judge(series, settings.validity)
+    first = np.select(list(faults.values()), np.arange(1, len(faults) + 1, dtype=np.int8), 0)
+    reason = as_text(worded(["", *faults], first), table)
+    reason = reason.mask(reason == "signal", signal_fault)
+    table = table.assign(valid=first == 0, reason=reason, rr_usable=rr_usable)
     known = [name for name in COLUMNS if name in table]
     return table[known + [name for name in table if name not in COLUMNS]]

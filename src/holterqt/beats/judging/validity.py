@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from holterqt.beats.column_arrays import equals
 from holterqt.beats.running import (
     LEVEL_BEATS,
     SCATTER_HALF_BEATS,
@@ -25,7 +27,8 @@ class BeatSeries:
     qrs_ms: Floats
     label: np.ndarray
     af: Bools
-    signal_fault: np.ndarray
+    has_signal_fault: Bools
+    touches_artefact: Bools
     from_signal: bool
 
 
@@ -44,9 +47,9 @@ def readable_rr(
     return np.where(within & ~touches_unknown, rr_ms, np.nan)
 
 
-def touches_artefact(signal_fault: np.ndarray) -> Bools:
+def touches_artefact(table: pd.DataFrame) -> Bools:
     """Intervals with a beat at either end whose signal is bad enough to mislead the detector."""
-    disturbed = np.any([signal_fault == fault for fault in ("noise", "saturation", "gap")], axis=0)
+    disturbed = equals(table, "signal_fault", "noise", "saturation", "gap")
     return disturbed | shifted(disturbed, 1, False)
 
 
@@ -61,8 +64,8 @@ def false_beats(rr_ms: Floats, settings: ValiditySettings) -> Bools:
     return fits_before & fits_after & fits_level
 
 
-def judge(beats: BeatSeries, settings: ValiditySettings) -> tuple[Bools, np.ndarray]:
-    """`rr_usable` and `reason` of each beat. Of several reasons, the first listed here stands."""
+def judge(beats: BeatSeries, settings: ValiditySettings) -> tuple[Bools, dict[str, Bools]]:
+    """`rr_usable`, and the beats that each reason excludes. Of several, the first stands."""
     label, rr_ms, qt_ms = beats.label, beats.rr_ms, beats.qt_ms
     follows = follows_previous(beats.r_s, rr_ms)
     paced, unknown = label == "P", label == "Q"
@@ -86,7 +89,7 @@ def judge(beats: BeatSeries, settings: ValiditySettings) -> tuple[Bools, np.ndar
         "ectopic": ectopic,
         "paced": paced,
         "unknown_beat": unknown,
-        "signal": beats.signal_fault != "",
+        "signal": beats.has_signal_fault,
         "after_ectopic": _near(foreign, follows, settings.beats_after_ectopic),
         "before_ectopic": _near(foreign | unknown, follows, -settings.beats_before_ectopic),
         "no_rr": np.isnan(rr_ms) | (shifted(unknown, 1, False) & follows),
@@ -96,11 +99,7 @@ def judge(beats: BeatSeries, settings: ValiditySettings) -> tuple[Bools, np.ndar
         "implausible_qt": _impossible_qt(qt_ms, beats.qrs_ms, next_rr_ms, settings),
     }
     faultless = ~np.any(list(faults.values()), axis=0)
-    faults["qt_outlier"] = _qt_outliers(qt_ms, faultless, settings)
-    reason = np.array([""], dtype=object).repeat(len(faultless))
-    for name, where in reversed(faults.items()):
-        reason[where] = beats.signal_fault[where] if name == "signal" else name
-    return rr_usable, reason
+    return rr_usable, faults | {"qt_outlier": _qt_outliers(qt_ms, faultless, settings)}
 
 
 def _near(flags: Bools, follows: Bools, reach: int) -> Bools:
@@ -125,7 +124,7 @@ def _cycles(rr_ms: Floats, foreign: Bools, af: Bools) -> Floats:
 
 def _mistimed_in_artefact(beats: BeatSeries, rr_ms: Floats, settings: ValiditySettings) -> Bools:
     """Intervals that are out of step where artefact makes a wrong detection the likely cause."""
-    touched = touches_artefact(beats.signal_fault)
+    touched = beats.touches_artefact
     if not touched.any():
         return touched
     before_ms, after_ms = side_medians(rr_ms, np.isfinite(rr_ms) & ~touched, LEVEL_BEATS)

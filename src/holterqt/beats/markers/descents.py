@@ -13,7 +13,7 @@ from holterqt.beats.markers.geometry import Geometry, point_at, read
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import BEFORE_MS
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, TINY
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.settings.beats import DelineationSettings
 from holterqt.stage import Bools, Floats, Ints
 from holterqt.stored_medians import STEP_MS

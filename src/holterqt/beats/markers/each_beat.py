@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.columns import RULES
 from holterqt.beats.markers import matching
 from holterqt.beats.markers.geometry import read
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, P_WAVE_MS, SLOW_STEP_MS
+from holterqt.io.results.columns import RULES
 from holterqt.settings import Settings
 from holterqt.signal.condition import Conditioned
 from holterqt.stage import Floats, Ints

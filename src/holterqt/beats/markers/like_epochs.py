@@ -17,7 +17,7 @@ from holterqt.beats.markers.t_end import Candidates
 from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
-from holterqt.compiled import vector_kernel
+from holterqt.machine.compiled import vector_kernel
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats, Ints
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqt.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.stage import Floats, Ints
 
 # One record for each beat. Kernels take and give these, as they cannot build dataclasses.

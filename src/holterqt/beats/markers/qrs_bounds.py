@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterqt.beats.columns import RULES
 from holterqt.beats.markers.qrs_guide import TIMES_MS, qrs_chances
 from holterqt.beats.network import likeliest_place
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS
+from holterqt.io.results.columns import RULES
 from holterqt.settings import Settings
 from holterqt.settings.beats import DelineationSettings
 from holterqt.settings.signal import SignalSettings

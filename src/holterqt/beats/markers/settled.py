@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holterqt.beats.columns import RULES, Columns
 from holterqt.beats.markers import like_epochs
 from holterqt.beats.markers.chances import choose
 from holterqt.beats.markers.placement import PARTS
@@ -12,6 +11,7 @@ from holterqt.beats.markers.reading_error import signs_of
 from holterqt.beats.markers.terms import TERMS
 from holterqt.beats.measured import Groups
 from holterqt.beats.rows import Rows
+from holterqt.io.results.columns import RULES, Columns
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats, Ints
 from holterqt.stored_medians import Reasons

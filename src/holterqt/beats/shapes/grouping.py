@@ -6,7 +6,7 @@ import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS
-from holterqt.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.spans import QRS_CORE_MS
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.stage import Floats
 
 _BIN_MS = 4.0

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from holterqt.compiled import kernel
+from holterqt.machine.compiled import kernel
 from holterqt.stage import Floats
 
 # K1 and K2 of Po diverge at m = 0, where the curve is a logarithm. This near, it is the same

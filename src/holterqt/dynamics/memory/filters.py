@@ -6,8 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterqt.compiled import kernel
 from holterqt.errors import InputError
+from holterqt.machine.compiled import kernel
 from holterqt.stage import Floats
 
 FilterName = Literal["ar1", "ema", "emaeq"]

@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from holterqt.allocator import release_freed_memory
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.results import atomic
 from holterqt.io.results.packing import unpacked_parts
+from holterqt.machine.allocator import release_freed_memory
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.stored_medians import TIMES_MS, Reasons, StoredMedians

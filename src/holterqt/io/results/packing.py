@@ -8,15 +8,10 @@ from collections.abc import Iterator
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-_PACKED = (
-    "label",
-    "rhythm",
-    "own_fault",
-    "signal_fault",
-    "q_onset_rule",
-    "s_end_rule",
-    "t_end_rule",
-)
+from holterqt.io.results.columns import WORDS
+
+# The analyses go on reading `reason` as text.
+_PACKED = tuple(name for name in WORDS if name != "reason")
 
 
 def pack_words(beats: pd.DataFrame) -> None:

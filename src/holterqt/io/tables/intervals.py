@@ -7,6 +7,7 @@ import pandas as pd
 
 from holterqt.io import limits
 from holterqt.io.opening import PathLike
+from holterqt.io.results.columns import COLUMNS, FLAGS, WORDS
 from holterqt.io.tables import headings, text_files
 from holterqt.io.tables.clock import Clock
 from holterqt.io.tables.edits import MARKERS
@@ -22,18 +23,16 @@ _SECONDS_BELOW = 10.0
 _USUAL_MS = {"qt_ms": (150, 1000), "rr_ms": (200, 3000)}
 # Seconds since 1970 are far above the 31 days that a recording may last.
 _EPOCH_FROM_S = 1e8
-# The further columns of our own beat table. Others are dropped: they could identify the subject.
-_OWN_NUMBERS = (
-    *("qt_template_ms", "expected_error_ms", "p_wave", "noise_mv", "t_amplitude_mv"),
-    *("t_tangent_s", "t_tangent_mv", "t_level_s", "t_after_tangent_ms"),
-    *("reading_error_ms", "noise_error_ms", "shared_noise", "p_found_ms"),
+_MARKERS = (*MARKERS, "t_end_alt_s", "p_onset_s")
+# The beat table's other columns are taken as they stand, but for the index of the median beats,
+# which no table holds. Columns that are not ours are dropped: they could identify the subject.
+_APART = (*headings.INTERVALS, *_MARKERS, "r_s", "valid", "label", "rhythm", "median_beat")
+_FURTHER = tuple(name for name in COLUMNS if name not in _APART)
+# Other programs use these names for other things, so they count only in a table of ours.
+_ONLY_IF_OURS = (
+    *("t_end_alt_s", "p_onset_s", "pr_ms", "jtpeak_ms", "tpte_ms"),
+    *("shape", "sinus_chance", "flutter_chance", "flutter"),
 )
-_OWN_FLAGS = ("rr_usable", "st_t_clean")
-_OWN_WORDS = ("reason", "own_fault", "signal_fault", "q_onset_rule", "s_end_rule", "t_end_rule")
-# Other programs use some of these names for other things, so they count only in a table of ours.
-_MARKERS_IF_OURS = ("t_end_alt_s", "p_onset_s")
-_NUMBERS_IF_OURS = ("pr_ms", "jtpeak_ms", "tpte_ms", "shape", "sinus_chance", "flutter_chance")
-_FLAGS_IF_OURS = ("flutter",)
 _SOURCES = dict.fromkeys(("subject", "usubj", "subj", "patient", "participant"), "subject") | {
     "recording": "recording",
     "lead": "lead",
@@ -85,17 +84,16 @@ def read_intervals(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[
                 and table.units["r_s"] == "s"
                 and not _steps_by_rr_in_ms(table.numbers("r_s"), intervals.get("rr_ms"))
             ):
-                markers = _present(table, MARKERS, _MARKERS_IF_OURS)
-                columns |= {name: table.numbers(name) for name in markers}
+                columns |= {name: table.numbers(name) for name in _present(table, _MARKERS)}
     columns |= intervals | _other_columns(table, warnings)
     frame = pd.DataFrame(columns)
     _check_span(table, frame)
     return frame, warnings, start
 
 
-def _present(table: Table, names: tuple[str, ...], if_ours: tuple[str, ...] = ()) -> list[str]:
+def _present(table: Table, names: tuple[str, ...]) -> list[str]:
     is_ours = "t_end_rule" in table.frame
-    return [name for name in (*names, *(if_ours if is_ours else ())) if name in table.frame]
+    return [n for n in names if n in table.frame and (is_ours or n not in _ONLY_IF_OURS)]
 
 
 def _check_span(table: Table, frame: pd.DataFrame) -> None:
@@ -276,7 +274,8 @@ def _counted_off(rounded_s: Floats, rr_s: Floats, resolution_s: float) -> Floats
 
 def _other_columns(table: Table, warnings: list[str]) -> dict[str, object]:
     columns: dict[str, object] = {}
-    flags = {name: name for name in _present(table, _OWN_FLAGS, _FLAGS_IF_OURS)}
+    further = _present(table, _FURTHER)
+    flags = {name: name for name in further if name in FLAGS}
     if valid := table.find("valid", "isvalid", "validbeat", "usable", "accepted"):
         flags["valid"] = valid
     for name, column in flags.items():
@@ -286,10 +285,11 @@ def _other_columns(table: Table, warnings: list[str]) -> dict[str, object]:
         columns |= _translated(table, label, "label", _LABELS, warnings)
     if rhythm := table.find("rhythm", "rhythmlabel", "rhythmus"):
         columns |= _translated(table, rhythm, "rhythm", _RHYTHMS, warnings)
-    columns |= {
-        name: table.numbers(name) for name in _present(table, _OWN_NUMBERS, _NUMBERS_IF_OURS)
+    return columns | {
+        name: table.words(name) if name in WORDS else table.numbers(name)
+        for name in further
+        if name not in FLAGS
     }
-    return columns | {name: table.words(name) for name in _present(table, _OWN_WORDS)}
 
 
 def _translated(

@@ -56,13 +56,15 @@ def doubts_about_waves(
             "flat_t", f"The T waves are flat ({height_mv:.2f} mV), so their end is uncertain."
         )
     error_ms = median_of(beats, "expected_error_ms", counts)
+    reading_ms = median_of(beats, "reading_error_ms", counts) or 0.0
     if error_ms is not None and error_ms > settings.large_error_ms:
         yield Finding(
             "hard_to_measure",
             f"The beats are hard to measure: expect an error of about {error_ms:.0f} ms in their "
             "QT, which averaging need not remove.",
         )
-    elif _is_unclear(beats, counts, settings):
+    # Where another T end is offered, its own finding tells of the doubt.
+    elif reading_ms > settings.large_reading_error_ms and estimate.qtc_other_t_end_ms is None:
         yield Finding(
             "hard_to_measure",
             "The T wave has no clear end: a reader's QTc may differ by "
@@ -70,14 +72,6 @@ def doubts_about_waves(
         )
     if origin.fs_hz is not None and estimate.rhythm != "af":
         yield from _p_on_t(beats, counts, estimate, settings)
-
-
-def _is_unclear(beats: pd.DataFrame, counts: Bools, settings: QtcSettings) -> bool:
-    """Whether the reading error is large, with no other T end whose finding would tell of it."""
-    error_ms = median_of(beats, "reading_error_ms", counts)
-    if error_ms is None or error_ms <= settings.large_reading_error_ms:
-        return False
-    return bool(np.isnan(numbers(beats, "t_end_alt_s")[counts]).mean() > 0.5)
 
 
 def _p_on_t(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from holterqt.beats.columns import REASONS
+from holterqt.io.results.columns import REASONS
 
 _OTHER_LEADS = "Try the leads with the clearest T wave alone, with --leads."
 _NEIGHBOURS = (

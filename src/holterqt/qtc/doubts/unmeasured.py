@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers, words
-from holterqt.beats.columns import REASONS
 from holterqt.beats.running import shifted
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
+from holterqt.io.results.columns import REASONS
 from holterqt.qtc.doubts.recording import before_ectopic
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
 from holterqt.qtc.doubts.undetected import find_undetected

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterqt.beats.column_arrays import equals
-from holterqt.beats.columns import REASONS
 from holterqt.errors import HolterQTError
 from holterqt.findings import Code
 from holterqt.io.recording import Recording
+from holterqt.io.results.columns import REASONS
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table, Tracing
 from holterqt.pages.html import duration, is_number, number
 from holterqt.pages.strips import beat_picture, rhythm_picture

@@ -1,6 +1,6 @@
 """The chapter on the beats that were left out."""
 
-from holterqt.beats.columns import REASONS
+from holterqt.io.results.columns import REASONS
 from holterqt.pages.blocks import Block, Chapter, Table
 from holterqt.pages.html import count, percent, sentence
 from holterqt.report.chapters.overview import edits_in_words

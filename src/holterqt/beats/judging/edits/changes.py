@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import as_text, numbers, words
-from holterqt.beats.columns import INTERVALS, TANGENT_COLUMNS
 from holterqt.beats.judging.atria import not_sinus
 from holterqt.beats.judging.edits.anchor import T_END_FAULTS
 from holterqt.beats.judging.edits.plan import EditPlan
 from holterqt.beats.judging.rhythm import name_rhythms
 from holterqt.beats.judging.sequence import with_validity
+from holterqt.io.results.columns import INTERVALS, TANGENT_COLUMNS
 from holterqt.io.tables.edits import MARKERS
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats

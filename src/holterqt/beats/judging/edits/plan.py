@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers, words
-from holterqt.beats.columns import SIGNAL_FAULTS
 from holterqt.beats.judging.edits import anchor
 from holterqt.beats.judging.edits.anchor import faults_after_anchor
 from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices
 from holterqt.beats.judging.edits.search import MedianSearch
+from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.io.tables.edits import MARKERS, Edit
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats, Ints

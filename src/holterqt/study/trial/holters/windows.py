@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.beats.columns import REASONS
 from holterqt.dynamics.memory.filters import effective_rr
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import findings_in
+from holterqt.io.results.columns import REASONS
 from holterqt.qtc.formulas import fridericia
 from holterqt.qtc.periods import other_intervals
 from holterqt.result import Result

@@ -5,7 +5,8 @@ from typing import Any, NoReturn
 
 import typer
 
-from holterqt.cli import NOTHING_MEASURABLE, console
+from holterqt.cli import NOTHING_MEASURABLE
+from holterqt.cli.common import console
 from holterqt.findings import findings_in, messages, prominent
 from holterqt.wording import duration, share_in_words
 

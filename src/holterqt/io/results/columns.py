@@ -63,6 +63,12 @@ COLUMNS = {
     "shared_noise": "how far noise may have biased the beat's median beat",
     "p_found_ms": "the P onset from R, even where the rhythm conducts no P wave",
 }
+# The columns that hold no numbers.
+WORDS = (
+    *("label", "rhythm", "reason", "own_fault", "signal_fault"),
+    *("q_onset_rule", "s_end_rule", "t_end_rule"),
+)
+FLAGS = ("valid", "rr_usable", "st_t_clean", "flutter")
 # What only our own tangent gives, and a marker from elsewhere makes void.
 TANGENT_COLUMNS = ("t_tangent_s", "t_tangent_mv", "t_level_s", "t_after_tangent_ms")
 # Each interval, and the markers that bound it.

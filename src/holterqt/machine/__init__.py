@@ -1,0 +1,1 @@
+"""Making good use of the processor and the memory."""
