@@ -130,8 +130,8 @@ def chance_of_later_end(share: float, delay_s: float, dip: float) -> float:
     higher = np.interp(share, (1, 1.35), (0, 1))
     joined = np.interp(dip - 0.12 * higher, (0.3, 0.55), (0, 1))
     needed = 0.42 + (1 - joined) * np.interp(delay_s, (0.14, 0.2), (0.02, 0.1))
-    if_apart = np.interp(delay_s, (0.18, 0.21), (0.9 - 0.36 * higher, 0.14))
-    if_joined = np.interp(delay_s, (0.21, 0.3), (0.99, 0.4))
+    if_apart = np.interp(delay_s, (0.18, 0.21), (0.985 - 0.445 * higher, 0.14))
+    if_joined = np.interp(delay_s, (0.21, 0.3), (0.995, 0.4))
     return (if_apart + joined * (if_joined - if_apart)) / (1 + (needed / share) ** 10)
 
 

@@ -10,6 +10,8 @@ from torch import Tensor, nn
 from holterqt.beats.network import Network
 
 WEIGHTS = Path(__file__).parent.parent / "src" / "holterqt" / "beats" / "weights"
+# A processor that has these short numbers trains half as fast again with them.
+_HAS_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
 
 
 class Model(nn.Module):
@@ -26,14 +28,20 @@ class Model(nn.Module):
         self.output = nn.Linear(width, outputs)
 
     def forward(self, state: Tensor, inside: Tensor | None = None) -> Tensor:
+        with torch.autocast("cpu", torch.bfloat16, enabled=_HAS_BFLOAT16):
+            state = self._hidden_state(state, inside)
+        return self.output(state.float())
+
+    def _hidden_state(self, state: Tensor, inside: Tensor | None) -> Tensor:
         for index, (layer, dilation) in enumerate(zip(self.hidden, self.dilations, strict=True)):
             change = (_convolved(layer, state, dilation) if dilation else layer(state)).relu()
             if inside is not None:
                 # Whole channels are dropped from a row, since its neighbouring positions are alike.
                 kept = torch.ones(len(change), 1, change.shape[2])
-                change = change * (inside * nn.functional.dropout(kept, self.dropout * (index > 0)))
+                kept = inside * nn.functional.dropout(kept, self.dropout * (index > 0))
+                change = change * kept.to(change.dtype)
             state = state + change if index else change
-        return self.output(state)
+        return state
 
     def starting_from(self, network: Network) -> "Model":
         pairs = zip([*self.hidden, self.output], network.weights, network.biases, strict=True)

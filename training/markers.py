@@ -152,8 +152,10 @@ def train_waves(
         near = rng.integers(len(rows)) + rng.integers(-len(rows) // 10, len(rows) // 10, BATCH)
         batch = rows[len(rows) - 1 - np.abs(len(rows) - 1 - np.abs(near))]
         lengths = torch.from_numpy(pool["lengths"][batch])
-        inside = (torch.arange(lengths.max()) < lengths[:, None])[..., None].float()
-        inputs = torch.from_numpy(pool["wave_inputs"][batch, : lengths.max()]).float()
+        # PyTorch prepares its convolutions anew for each width, and remembers only so many.
+        width = -(-int(lengths.max()) // 5) * 5
+        inside = (torch.arange(width) < lengths[:, None])[..., None].float()
+        inputs = torch.from_numpy(pool["wave_inputs"][batch, :width]).float()
         scores = model(inputs * inside, inside).reshape(BATCH, -1, outputs)
         inside = inside.repeat_interleave(wave_guide.FOLD, dim=1)
         marks, rhythm = (torch.from_numpy(pool[name][batch]) for name in ("wave_marks", "rhythm"))

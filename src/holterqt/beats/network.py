@@ -79,7 +79,7 @@ def chances_from(scores: Floats) -> Floats:
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def likeliest_place(chances: Floats, times_ms: Floats, width_ms: float = 12) -> Floats:
+def likeliest_place(chances: Floats, times_ms: Floats, width_ms: float) -> Floats:
     """Per row, the summit of the chances once they are blurred by `width_ms`, between positions."""
     blur = fir.smoother(round(4 * width_ms / (times_ms[1] - times_ms[0])))
     at_ms = times_ms[blur(chances).argmax(axis=1)]

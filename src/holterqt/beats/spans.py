@@ -14,6 +14,8 @@ QRS_REACH_MS = 208
 P_ROOM_MS = 220
 # A P wave lasts at most this long.
 P_WAVE_MS = 120
+# The standard deviation with which two opinions of one and the same place differ.
+SCATTER_MS = 12.0
 # A normal QT at 60 a minute, which stands in for one that was not measured.
 USUAL_QT_MS = 400
 

@@ -168,6 +168,9 @@ class PartSettings(Section):
     """In ms, for each share of that speed with which another wave follows."""
     crowding: float = _weight("t_parts", "crowding")
     """The share of the time by which the room before the next QRS falls short of 180 ms."""
+    network: float = _weight("t_parts", "network")
+    """The share of the way from there to where the network expects a reader's mark on this descent.
+    With 0, the shape of the wave alone places the T end."""
     offset: float = _weight("t_parts", "offset")
     """In ms, for every T end alike."""
 

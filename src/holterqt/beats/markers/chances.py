@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.rows import Rows
-from holterqt.beats.spans import TINY
+from holterqt.beats.spans import SCATTER_MS, TINY
 from holterqt.settings.beats import DelineationSettings
 from holterqt.stage import Floats, Ints
 
-# The standard deviation with which two opinions of one and the same place differ.
-_SCATTER_MS = 12.0
 # Two T ends are one answer up to the first of these distances, and two from the second on.
 _ONE_ANSWER_MS = (28, 48)
 
@@ -26,9 +24,9 @@ class Choice(Rows):
     doubt: Floats  # the chance that the T wave ends at neither
 
 
-def closeness(apart_ms: Floats) -> Floats:
+def closeness(apart_ms: Floats, sd_ms: float = SCATTER_MS) -> Floats:
     """From 1 to 0: how well an opinion supports a place that lies so far from it."""
-    deviations = (apart_ms / _SCATTER_MS).astype(np.float32)
+    deviations = (apart_ms / sd_ms).astype(np.float32)
     return np.exp(-0.5 * np.minimum(deviations**2, 60))
 
 

@@ -58,14 +58,14 @@ def geometry_of(
     )
 
 
-def point_at(time_ms: Floats) -> Floats:
+def point_at(time_ms: Floats, step_ms: float = STEP_MS) -> Floats:
     """The place of a time among the points of a curve."""
-    return (time_ms + BEFORE_MS) / STEP_MS
+    return (time_ms + BEFORE_MS) / step_ms
 
 
-def read(curves: Floats, beat: Ints, at_ms: Floats) -> Floats:
+def read(curves: Floats, beat: Ints, at_ms: Floats, step_ms: float = STEP_MS) -> Floats:
     """The curves of these beats at a time, or at a row of times, for each. Leads come last."""
-    at = np.clip(point_at(at_ms), 0, curves.shape[-1] - 1.001)
+    at = np.clip(point_at(at_ms, step_ms), 0, curves.shape[-1] - 1.001)
     below, beat = at.astype(int), np.expand_dims(beat, tuple(range(1, at.ndim)))
     left, right = curves[beat, ..., below], curves[beat, ..., below + 1]
     share = (at - below).astype(np.float32)

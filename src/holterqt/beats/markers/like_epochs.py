@@ -119,29 +119,40 @@ def _pooled(
     at_ms: Floats, chance: Floats, heard: Hearing, weight: Floats | Bools, shift_ms: Floats
 ) -> Floats:
     """The logarithm of each candidate's pooled chance over its own. Alone, that is zero."""
-    # Groups come last here, since numpy is slow on short rows.
+    # Groups come last from here on, since numpy is slow on short rows.
     at_ms, chance = (np.ascontiguousarray(each.T, np.float32) for each in (at_ms, chance))
-    own, own_ms, ballots = chance.take(heard.these, 1), at_ms.take(heard.these, 1), []
-    prior = (own + _IN_THE_RUNNING**2) * (own > 0)
-    for other, heed, shifts_ms in zip(heard.others.T, weight.T, shift_ms.T, strict=True):
-        claims = closeness(own_ms[:, None] - (at_ms.take(other, 1) + shifts_ms)) * prior[:, None]
-        claims *= heed / (claims.sum(axis=0) + _IN_THE_RUNNING**4)
-        ballots.append(np.rint(claims * _WHOLE_VOTE).astype(np.uint16))
+    own, own_ms = chance.take(heard.these, 1), at_ms.take(heard.these, 1)
+    ballots = [
+        (other, _ballot(own_ms, own, at_ms.take(other, 1) + shifts_ms, heed))
+        for other, heed, shifts_ms in zip(heard.others.T, weight.T, shift_ms.T, strict=True)
+    ]
 
-    def heard_together(chances: Floats | Bools) -> Floats:
+    def counted(votes: Floats | Bools) -> Floats:
+        """Each group's own chances together with the votes of those that it hears."""
         total = own * _WHOLE_VOTE
-        for each, other in zip(ballots, heard.others.T, strict=True):
-            total += (each * chances.take(other, 1)).sum(axis=1)
+        for other, ballot in ballots:
+            total += (ballot * votes.take(other, 1)).sum(axis=1)
         return total / total.sum(axis=0)
 
     pooled = chance.copy()
     for _ in range(_ROUNDS):
-        pooled[:, heard.these] = heard_together(pooled)
+        pooled[:, heard.these] = counted(pooled)
     majority = pooled.copy()
     for _ in range(_ROUNDS):
-        majority[:, heard.these] = heard_together(majority == majority.max(axis=0))
+        majority[:, heard.these] = counted(majority == majority.max(axis=0))
     pooled += _MAJORITY_SHARE * (majority - pooled)
     return np.log((pooled + TINY) / (chance + TINY)).T
+
+
+def _ballot(own_ms: Floats, own_chance: Floats, their_ms: Floats, heed: Floats) -> Ints:
+    """(own candidates, theirs, groups): where a vote for one of their candidates goes.
+
+    It is shared among the own ones near it, by their chances, and is lost if none is near.
+    """
+    prior = (own_chance + _IN_THE_RUNNING**2) * (own_chance > 0)
+    claims = closeness(own_ms[:, None] - their_ms) * prior[:, None]
+    claims *= heed / (claims.sum(axis=0) + _IN_THE_RUNNING**4)
+    return np.rint(claims * _WHOLE_VOTE).astype(np.uint16)
 
 
 def _start_alike(sketches: Sketches, onset_ms: Floats, these: Ints, others: Ints) -> Bools:

@@ -1,16 +1,19 @@
 """Where a descent ends, by each convention.
 
-Readers mark the foot of a wave, near the place at which it slows. What they add to that place is
-a weighted sum of the parts below. Each part is continuous in the wave's shape, and moves with the
-wave, so that a change of QT comes through whole.
+Readers mark the foot of a wave, near the place at which it slows. From there the parts below are
+weighed and added, in their order. Each is continuous in the wave's shape, and moves with the wave,
+so that a change of QT comes through whole.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from holterqt.beats.markers.descents import Descents
-from holterqt.beats.markers.geometry import Geometry, read
+from holterqt.beats.markers.chances import closeness
+from holterqt.beats.markers.geometry import read
+from holterqt.beats.markers.terms import Evidence
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
-from holterqt.settings.base import Section
+from holterqt.settings.beats import PartSettings
 from holterqt.stage import Floats
 
 # For the foot and for what follows it: the times after the descent slows, in ms, and the limits of
@@ -21,27 +24,32 @@ _NEXT_MS, _NEXT_SHARES = np.arange(44, 109, SLOW_STEP_MS), (0.06, 0.2)
 _USUAL_SLOWING_MS = 40
 # Readers end a T wave early if it would otherwise end closer than this to the next QRS.
 _CROWDED_MS = 180
+# An end climbs so many times to the mean of the guide's chances within about this time. Where they
+# add up to less than the faint chance, it stays.
+_CLIMBS, _NEARBY_MS, _FAINT_CHANCE = 2, 24, 0.01
 
 
-def tangent(waves: Geometry, descents: Descents) -> Floats:
+def tangent(seen: Evidence) -> Floats:
     """How many ms later the tangent ends. It does so after a slow tail, far above the baseline."""
-    return descents.tangent.end_ms - descents.slows_ms
+    return seen.descents.tangent.end_ms - seen.descents.slows_ms
 
 
-def foot(waves: Geometry, descents: Descents) -> Floats:
+def foot(seen: Evidence) -> Floats:
     """The speed that is left just after the descent, which a rounded foot keeps for a while."""
+    descents = seen.descents
     breadth = np.clip((descents.slows_ms - descents.steepest_ms) / _USUAL_SLOWING_MS, 0.7, 2.5)
     at_ms = descents.slows_ms[:, None] + np.outer(breadth, _FOOT_MS)
-    speed = read(waves.speed, descents.beat, at_ms).mean(axis=1)
+    speed = read(seen.waves.speed, descents.beat, at_ms).mean(axis=1)
     return np.clip(speed / descents.speed, *_FOOT_SHARES)
 
 
-def next_wave(waves: Geometry, descents: Descents) -> Floats:
+def next_wave(seen: Evidence) -> Floats:
     """The speed a little later, in any direction but the descent's own, which is a slow tail's.
 
     The beat's P wave is left out. It comes nearer as the heart speeds up, and would steepen the
     relation of QT to RR.
     """
+    waves, descents = seen.waves, seen.descents
     beat, at_ms = descents.beat, descents.slows_ms[:, None] + _NEXT_MS
     course, later = (read(waves.velocity, beat, ms) for ms in (descents.steepest_ms, at_ms))
     onward = np.einsum("dtl,dl->dt", later, course).clip(0) ** 2
@@ -52,19 +60,35 @@ def next_wave(waves: Geometry, descents: Descents) -> Floats:
     return np.clip(aside.mean(axis=1) / descents.speed, *_NEXT_SHARES)
 
 
-def crowding(waves: Geometry, descents: Descents) -> Floats:
+def crowding(seen: Evidence) -> Floats:
     """By how many ms the room before the next QRS is too short."""
-    return np.maximum(descents.slows_ms + _CROWDED_MS - waves.next_qrs_ms[descents.beat], 0)
+    room_ms = seen.waves.next_qrs_ms[seen.descents.beat] - seen.descents.slows_ms
+    return np.maximum(_CROWDED_MS - room_ms, 0)
 
 
-def offset(waves: Geometry, descents: Descents) -> Floats:
+def network(seen: Evidence) -> Floats:
+    """How many ms after the end so far the guide expects a reader's mark, if it does so nearby."""
+    chance, lags_ms = seen.guide.t_end, seen.guide.times_ms[:, None] - seen.guide.times_ms
+    near = closeness(lags_ms, _NEARBY_MS)
+    to_mean_ms = chance @ (near * lags_ms) / (chance @ near + _FAINT_CHANCE)
+    at_ms = seen.end_ms
+    for _ in range(_CLIMBS):
+        at_ms = at_ms + read(to_mean_ms, seen.descents.beat, at_ms, SLOW_STEP_MS)
+    return at_ms - seen.end_ms
+
+
+def offset(seen: Evidence) -> Floats:
     """The same for every descent, which makes its weight a time in ms."""
-    return np.ones(len(descents))
+    return np.ones(len(seen.descents))
 
 
-PARTS = (tangent, foot, next_wave, crowding, offset)
+PARTS = (tangent, foot, next_wave, crowding, network, offset)
 
 
-def weights_of(functions: tuple, section: Section) -> Floats:
-    """Each term and each part has the setting of its own name as its weight."""
-    return np.array([getattr(section, each.__name__) for each in functions], np.float32)
+def placed(seen: Evidence, weights: PartSettings) -> tuple[Evidence, Floats]:
+    """With the ends moved by each part in turn. Also gives the parts, (descents, PARTS)."""
+    parts = np.empty((len(seen.descents), len(PARTS)), np.float32)
+    for values, part in zip(parts.T, PARTS, strict=True):
+        values[:] = part(seen)
+        seen = replace(seen, end_ms=seen.end_ms + getattr(weights, part.__name__) * values)
+    return seen, parts

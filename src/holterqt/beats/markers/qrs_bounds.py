@@ -12,7 +12,7 @@ from holterqt.beats.markers.qrs_guide import TIMES_MS, qrs_chances
 from holterqt.beats.network import likeliest_place
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
-from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS
+from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SCATTER_MS
 from holterqt.io.results.columns import RULES
 from holterqt.settings import Settings
 from holterqt.settings.beats import DelineationSettings
@@ -59,9 +59,9 @@ def mark_qrs(medians: MedianBeats, settings: Settings) -> Qrs:
     rules, velocity = settings.delineation, spatial_velocity(medians)
     medians = zeroed(medians, rough_onset_ms(medians, velocity, rules), settings.signal)
     at_onset, at_end = qrs_chances(medians)
-    first_ms = likeliest_place(at_onset, TIMES_MS)
+    first_ms = likeliest_place(at_onset, TIMES_MS, SCATTER_MS)
     rest = at_onset * (np.abs(TIMES_MS - first_ms[:, None]) >= _SAME_BOUND_MS)
-    expected_ms = np.column_stack([first_ms, likeliest_place(rest, TIMES_MS)])
+    expected_ms = np.column_stack([first_ms, likeliest_place(rest, TIMES_MS, SCATTER_MS)])
     other_chance = rest.sum(axis=1).clip(1e-9, 0.5)
     at_end *= first_ms[:, None] + _SAME_BOUND_MS < TIMES_MS
 
@@ -70,7 +70,7 @@ def mark_qrs(medians: MedianBeats, settings: Settings) -> Qrs:
     noise = _isoelectric(power, medians, first_ms, settings.signal).mean(axis=1)
     curves = (np.sqrt(np.maximum(power - noise[:, None], 0)), velocity)
     onsets = [_place(medians, curves, at, rules.onset_reach_ms, 1, rules) for at in expected_ms.T]
-    end_ms = likeliest_place(at_end, TIMES_MS)
+    end_ms = likeliest_place(at_end, TIMES_MS, SCATTER_MS)
     end = _place(medians, curves, end_ms, rules.end_reach_ms, -1, rules)
     at_ms = np.column_stack([each.at_ms for each in onsets])
     return Qrs(

@@ -11,7 +11,7 @@ from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Floats
+from holterqt.stage import Bools, Floats
 
 # The network's positions, from the anchor. Each holds two samples of the outline.
 TIMES_MS = np.arange(-224.0, 224, SLOW_STEP_MS)
@@ -55,8 +55,11 @@ def qrs_chances(medians: MedianBeats) -> tuple[Floats, Floats]:
     """(groups, TIMES_MS): the chance that the QRS begins at each time, and that it ends there."""
     inputs = features(medians)
     onset, end = np.moveaxis(chances_from(load_network("qrs")(inputs)), 2, 0)
-    # The network can take the second half of a paced QRS for a J wave.
-    size, speed = inputs[..., 0], inputs[..., 2]
-    busy = (size > on_log_scale(_FAR)) & (speed > on_log_scale(_MOVING))
-    soon = np.any([np.roll(busy, -ahead, axis=1) for ahead in range(_SOON + 1)], axis=0)
-    return onset, end * np.where(soon & (size > on_log_scale(_OFF)), TINY, 1)
+    return onset, end * np.where(_under_way(size=inputs[..., 0], speed=inputs[..., 2]), TINY, 1)
+
+
+def _under_way(size: Floats, speed: Floats) -> Bools:
+    """Where the QRS cannot be over. The network can take half of a paced one for a J wave."""
+    is_fast_and_far = (size > on_log_scale(_FAR)) & (speed > on_log_scale(_MOVING))
+    soon = np.any([np.roll(is_fast_and_far, -ahead, axis=1) for ahead in range(_SOON + 1)], axis=0)
+    return soon & (size > on_log_scale(_OFF))

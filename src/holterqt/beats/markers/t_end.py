@@ -6,7 +6,7 @@ import numpy as np
 
 from holterqt.beats.markers.descents import Descents, descents_of
 from holterqt.beats.markers.geometry import Geometry
-from holterqt.beats.markers.placement import PARTS, weights_of
+from holterqt.beats.markers.placement import placed
 from holterqt.beats.markers.reading_error import guide_apart_ms
 from holterqt.beats.markers.terms import TERMS, Evidence
 from holterqt.beats.markers.wave_guide import Guide
@@ -33,16 +33,16 @@ class Candidates(Rows):
 
 def t_candidates(waves: Geometry, guide: Guide, settings: Settings) -> Candidates:
     descents = descents_of(waves, settings.delineation)
-    parts = np.column_stack([part(waves, descents) for part in PARTS]).astype(np.float32)
+    # The terms judge the readers' end, so that the convention never changes the chosen descent.
+    seen, parts = placed(Evidence(waves, guide, descents, descents.slows_ms), settings.t_parts)
     ends_ms = {
-        "readers": descents.slows_ms + parts @ weights_of(PARTS, settings.t_parts),
+        "readers": seen.end_ms,
         "tangent": descents.tangent.end_ms,
         "threshold": descents.tangent.threshold_ms,
     }
-    # The terms judge the readers' end, so that the convention never changes the chosen descent.
-    seen = Evidence(waves, guide, descents, ends_ms["readers"])
     terms = np.column_stack([term(seen) for term in TERMS]).astype(np.float32)
-    score = terms @ weights_of(TERMS, settings.t_terms)
+    weights = np.array([getattr(settings.t_terms, term.__name__) for term in TERMS], np.float32)
+    score = (terms * weights).sum(axis=1)
     best, is_real = _best_of_each(descents.beat, score)
     return Candidates(
         descent=descents[best],

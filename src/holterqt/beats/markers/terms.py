@@ -17,6 +17,8 @@ from holterqt.stage import Floats
 
 # The guide gives no descent less than this, so that it cannot veto one.
 _LEAST_CHANCE = 1e-3
+# A claim this weak gets half of the chance that nothing else claims.
+_FAINT_CLAIM = np.float32(1e-4)
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,22 @@ class Evidence:
     waves: Geometry
     guide: Guide
     descents: Descents
-    end_ms: Floats  # where a reader would end each descent
+    end_ms: Floats  # where a reader would end each descent, as far as that is worked out
 
     def at_ends(self, curves: Floats) -> Floats:
         return read(curves, self.descents.beat, self.end_ms)
 
 
 def network(seen: Evidence) -> Floats:
-    """The logarithm of the guide's chance, each place's being shared among the ends near it."""
-    beat, claims = seen.descents.beat, closeness(seen.guide.times_ms - seen.end_ms[:, None])
-    all_claims = np.add.reduceat(claims, np.flatnonzero(np.diff(beat, prepend=-1)))
-    claims /= all_claims[beat] + np.float32(_LEAST_CHANCE)
+    """The logarithm of the guide's chance near the end.
+
+    Ends that lie close together share that chance, and a mere ripple gets little of it.
+    """
+    beat, speed = seen.descents.beat, seen.descents.speed
+    firsts = np.flatnonzero(np.diff(beat, prepend=-1))
+    size = (speed / np.maximum.reduceat(speed, firsts)[beat]) ** 2
+    claims = closeness(seen.guide.times_ms - seen.end_ms[:, None]) * size[:, None]
+    claims /= np.add.reduceat(claims, firsts)[beat] + _FAINT_CLAIM
     return np.log((claims * seen.guide.t_end[beat]).sum(axis=1) + _LEAST_CHANCE)
 
 
