@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,15 @@ def browser():
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def no_plugins_left():
+    """What a test loads is gone after it."""
+    from holterqt.plugins import registry
+
+    path = list(sys.path)
+    yield
+    sys.path[:] = path
+    for key in [key for key, plugin in registry._LOADED.items() if plugin.digest]:
+        del registry._LOADED[key]

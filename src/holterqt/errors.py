@@ -19,3 +19,7 @@ class OutputError(HolterQTError):
 
 class NotMeasurableError(HolterQTError, ValueError):
     """The data can be read but do not allow this analysis; the message says what it would need."""
+
+
+class PluginError(SettingsError):
+    """A plug-in is not loaded, has raised an error, or has returned nonsense."""

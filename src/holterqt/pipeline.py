@@ -156,6 +156,7 @@ def _by_lead(source: Source, headline: "Headline | None") -> StageResult:
 def _describe(source: Source) -> StageResult:
     sections = {
         "recording": source.about | source.subject,
+        "convention": source.convention,
         "leads": {},
         "beats": summary.count_beats(source.beats),
         "rhythm": summary.rhythm_shares(source.beats),

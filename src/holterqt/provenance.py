@@ -7,10 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from holterqt.plugins.registry import in_use
+from holterqt.settings import Settings
 from holterqt.version import __version__
 
 # All that lies between a file and its beat table, with the weights.
-_MEASURING = ("io", "signal", "beats", "settings", "machine", "stored_medians.py")
+_MEASURING = ("io", "signal", "beats", "plugins", "settings", "machine", "stored_medians.py")
 _KINDS = (".py", ".npz", ".toml")
 
 
@@ -22,6 +24,18 @@ class MeasuredBy(NamedTuple):
 
     def __str__(self) -> str:
         return f"holterqt {self.version} ({self.digest})"
+
+
+def measuring_with(settings: Settings) -> MeasuredBy:
+    """This version, with the user's plug-ins and networks that the settings bring in."""
+    ours = this_version()
+    theirs = [each.digest.encode() for each in in_use(settings, ("detector", "t_end"))]
+    if settings.networks.folder:
+        from holterqt.beats.network import own_networks
+
+        theirs += [path.read_bytes() for path in own_networks(settings.networks).values()]
+    digest = hashlib.sha256(b"".join([ours.digest.encode(), *theirs])).hexdigest()
+    return ours._replace(digest=digest[: len(ours.digest)]) if theirs else ours
 
 
 @cache

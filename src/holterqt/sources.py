@@ -5,8 +5,9 @@ import json
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, time
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,12 +15,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from holterqt.errors import InputError, SettingsError
-from holterqt.findings import Finding, entries
+from holterqt.findings import Finding, entries, findings_in
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder
 from holterqt.io.results.checksum import checksum
 from holterqt.io.tables.clock import from_iso
-from holterqt.provenance import MeasuredBy, measured_by, this_version
+from holterqt.plugins.registry import in_use
+from holterqt.provenance import MeasuredBy, measured_by, measuring_with
+from holterqt.qtc.convention import convention_of
 from holterqt.reopening import (
     TABLE_FORMAT,
     UnavailableError,
@@ -31,6 +34,7 @@ from holterqt.reopening import (
     stamp,
 )
 from holterqt.settings import BEAT_SECTIONS, Settings
+from holterqt.settings.fitted import OUTDATED
 from holterqt.settings.loading import presets
 from holterqt.stage import Progress
 from holterqt.stored_medians import StoredMedians
@@ -54,7 +58,7 @@ class Source:
     about: dict[str, Any]
     # As asked for, except where an earlier beat table could not be measured again.
     settings: Settings
-    measured_by: MeasuredBy = field(default_factory=this_version)
+    measured_by: MeasuredBy
     recording: Recording | None = None
     # Findings that hold for this run only.
     notes: tuple[Finding, ...] = ()
@@ -66,6 +70,12 @@ class Source:
     @property
     def start(self) -> datetime | time | None:
         return from_iso(self.about["start"]) if self.about["start"] else None
+
+    @property
+    def convention(self) -> str | None:
+        """Today's words do not describe beats that were kept from another version."""
+        is_todays = self.measured_by == measuring_with(self.settings)
+        return convention_of(self.settings, self.about["leads_used"]) if is_todays else None
 
     @property
     def subject(self) -> dict[str, Any]:
@@ -94,6 +104,7 @@ def open_source(
     moved_to: Path | None = None,
 ) -> Source:
     """`moved_to` is where the recording of an earlier result is now."""
+    in_use(settings)  # a name that is not loaded is told before the work, and not after it
     if isinstance(source, Recording):
         chosen = source.select(settings.input.leads) if settings.input.leads else source
         return _measured(chosen, settings, progress)
@@ -122,6 +133,7 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
     from holterqt.beats.measure import measure
 
+    who = measuring_with(settings)
     with ThreadPoolExecutor(1) as beside:
         identity = beside.submit(_identity, recording.path, recording.files)
         measured = measure(recording, settings, progress)
@@ -143,6 +155,7 @@ def _measured(recording: Recording, settings: Settings, progress: Progress | Non
         beats=measured.beats,
         about=about,
         settings=settings,
+        measured_by=who,
         recording=recording,
         medians=measured.medians,
         leads=measured.leads,
@@ -173,7 +186,7 @@ def _tabled(table: Path | pd.DataFrame, settings: Settings) -> Source:
         **entries([*repairs(warnings), *findings]),
         "measured_with": _fingerprint(settings),
     }
-    return Source(beats=beats, about=about, settings=settings)
+    return Source(beats=beats, about=about, settings=settings, measured_by=measuring_with(settings))
 
 
 def _table_span_s(beats: pd.DataFrame) -> float:
@@ -225,7 +238,7 @@ def _earlier(
     )
     is_table = about["format"] == TABLE_FORMAT
 
-    is_outdated = kept.measured_by != this_version()
+    is_outdated = kept.measured_by != measuring_with(settings)
     if _fingerprint(settings) == about["measured_with"] and not is_outdated:
         if is_table:
             return kept
@@ -246,8 +259,17 @@ def _earlier(
             check_unchanged(about, read_input(file, settings).files)
     except UnavailableError as why:
         return _not_measured_again(kept, result.settings, str(why))
+    if kept.measured_by.version == "0.2.0":
+        settings = _with_todays_weights(settings)
     anew = replace(open_source(original, settings, progress), periods=periods)
     return replace(anew, notes=(_measured_again(result.summary),)) if is_outdated else anew
+
+
+def _with_todays_weights(settings: Settings) -> Settings:
+    """In place of the outdated ones that nobody chose."""
+    changes = settings.changes_from(Settings()).items()
+    unchosen = [name for name, value in changes if OUTDATED.get(name) == value]
+    return settings.replace({name: attrgetter(name)(Settings()) for name in unchosen})
 
 
 def _measured_again(earlier: dict[str, Any]) -> Finding:
@@ -267,10 +289,10 @@ def _not_measured_again(kept: Source, earlier: Settings, why: str) -> Source:
     """Do what the beat table allows without its input, and refuse the rest."""
     is_table = kept.about["format"] == TABLE_FORMAT
     settings, notes = kept.settings, []
-    if kept.measured_by != this_version():
+    if kept.measured_by != (today := measuring_with(settings)):
         message = (
             f"The versions differ: these beats were measured by {kept.measured_by}, and this is "
-            f"{this_version()}, which may read them otherwise. {why} So they were kept."
+            f"{today}, which may read them otherwise. {why} So they were kept."
         )
         notes.append(Finding("versions_differ", message))
     measured, judged = kept.about["measured_with"].partition("-")[::2]
@@ -283,7 +305,8 @@ def _not_measured_again(kept: Source, earlier: Settings, why: str) -> Source:
         from holterqt.beats.judging.edits import revert_edits
         from holterqt.beats.judging.sequence import finish_table
 
-        beats, annotated = revert_edits(beats), settings.detection.annotations is not None
+        ours = any(each.code == "beats_labelled" for each in findings_in(kept.about))
+        beats, annotated = revert_edits(beats), bool(settings.detection.annotations) and not ours
         if is_table:
             beats = judge_again(beats, about.get("given_columns", ()), settings)
         else:

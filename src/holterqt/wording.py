@@ -32,3 +32,9 @@ def duration(seconds: float) -> str:
 def _two_units(amount: int, per_large: int, large: str, small: str) -> str:
     whole, rest = divmod(amount, per_large)
     return f"{whole} {large} {rest} {small}" if rest else f"{whole} {large}"
+
+
+def formula_name(formula: str) -> str:
+    """A plug-in keeps its own spelling."""
+    is_a_person = formula in ("bazett", "fridericia", "framingham", "hodges")
+    return formula.capitalize() if is_a_person else formula

@@ -284,8 +284,8 @@ def test_conducted_beats_of_two_shapes_are_two_families():
 def test_an_onset_that_strays_in_two_half_minutes_is_outvoted(monkeypatch):
     from holterqt.beats.markers import qrs_bounds, qrs_guide
 
-    def straying(medians):
-        onset, end = qrs_guide.qrs_chances(medians)
+    def straying(medians, network):
+        onset, end = qrs_guide.qrs_chances(medians, network)
         onset[2:4] = 0.1 * onset[2:4] + 0.9 * np.roll(onset[2:4], -5, axis=1)
         return onset, end
 

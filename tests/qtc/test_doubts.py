@@ -248,6 +248,14 @@ def test_flutter_is_a_finding_if_it_lasts(analysed, seconds, found):
     assert codes(analysed(at_60(), flutter=during(0, seconds))) == ["flutter"] * found
 
 
+@pytest.mark.parametrize(
+    ("seconds", "chance", "found"), [(60, 0.55, False), (60, 0.9, True), (1800, 0.55, True)]
+)
+def test_a_passing_flutter_must_be_clear(analysed, seconds, chance, found):
+    result = analysed(at_60(), flutter=during(0, seconds), flutter_chance=chance)
+    assert codes(result) == ["flutter"] * found
+
+
 def test_the_summary_has_the_other_intervals_the_rates_and_the_slope(analysed):
     rr_ms = np.repeat([1000.0, 750, 1200], 600)
     table = pd.DataFrame({"rr_ms": rr_ms, "qt_ms": 240 + 0.16 * rr_ms})

@@ -7,7 +7,8 @@ from holterqt import Settings, SettingsError
 from holterqt.cli.common.options import settings_from
 from holterqt.settings.loading import presets, spelled
 
-PRESETS = ["default", "imam2015", "jacquemet2017", "rasanen2023", "riad2017", "vinet2017"]
+PAPERS = ["imam2015", "jacquemet2017", "rasanen2023", "riad2017", "vinet2017"]
+PRESETS = ["default", *sorted([*PAPERS, "global", "tangent-ii"])]
 
 
 def test_the_presets_ship():

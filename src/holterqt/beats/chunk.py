@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterqt.beats import external
 from holterqt.beats.detection import envelope as qrs_envelope
 from holterqt.beats.detection import pacing
 from holterqt.beats.detection.peaks import EDGE, detect
@@ -15,6 +16,7 @@ from holterqt.beats.shapes.complexes import Complexes, group_medians, level_and_
 from holterqt.beats.shapes.families import Shapes
 from holterqt.beats.shapes.medians import to_store
 from holterqt.beats.spans import QRS_CORE_MS
+from holterqt.plugins.registry import chosen
 from holterqt.settings import Settings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned, Conditioner, t_lowpass
@@ -39,10 +41,12 @@ def find_complexes(
     margin_s = qrs_envelope.MARGIN_S
     signal = conditioner((epochs.start - 1) * epoch_s - margin_s, stop_s + margin_s)
     envelope = qrs_envelope.envelope_of(signal)
+    if given_s is None and (detector := chosen("detector", settings)):
+        given_s = external.detected_by(detector, signal)
     if given_s is None:
-        cells = detect(envelope, conditioner.survey.qrs_mv, settings.detection)
+        cells = detect(envelope, conditioner.survey.qrs_mv, settings.detection, settings.networks)
     else:
-        cells = np.rint(signal.index(given_s) / signal.cell).astype(np.int64)
+        cells = np.unique(np.rint(signal.index(given_s) / signal.cell).astype(np.int64))
         cells = cells[(cells > EDGE) & (cells < signal.faults.shape[1] - EDGE)]
     cells = cells[signal.faults[0, cells] & faults.OUTSIDE == 0]
     epoch = np.minimum((cells * signal.cell + signal.first) // (epoch_s * signal.rate), last)
@@ -65,6 +69,9 @@ def measure_chunk(
         return Chunk(None, lost_s, np.empty((0, len(signal.leads), len(TIMES_MS)), np.float16))
 
     markers = mark(found.medians(signal, settings.signal), settings)
+    if plugin := chosen("t_end", settings):
+        leads = conditioner.survey.leads
+        markers = external.ended_by(plugin, markers, found, leads, settings.delineation)
     smooth = t_lowpass(settings.signal)(signal.leads)
     own, each_r_ms = delineate(signal, smooth, found, markers, settings)
     beyond = limits.outlasts_window(markers) | conditioner.survey.too_fast

@@ -8,7 +8,7 @@ import pandas as pd
 
 from holterqt.beats.chunk import epoch_count, measure_chunk
 from holterqt.beats.column_arrays import equals
-from holterqt.beats.external import given_beats, with_outside_markers
+from holterqt.beats.external import given_beats
 from holterqt.beats.joining import joined
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
@@ -79,15 +79,21 @@ def measure(
         findings += quality.faded_lead_findings(faded, leads)
         table, noisiest = beat_table(judged), judged.beats.markers.noisiest_lead
         del judged
-        table = with_outside_markers(table, recording, settings.delineation)
     release_freed_memory(len(table))
-    table = finish_table(table, settings, labels_given=bool(given and given.label is not None))
+    labels_given = given is not None and given.label is not None
+    table = finish_table(table, settings, labels_given=labels_given)
+    if given and not labels_given:
+        message = (
+            "The annotation file marks no beat as ectopic or paced, so holterqt labelled them."
+        )
+        findings.append(Finding("beats_labelled", message))
     release_freed_memory(len(table))
     findings += quality.noisy_lead_findings(noisiest, equals(table, "signal_fault", "noise"), leads)
     findings += limits.out_of_range(table, conditioner.survey.too_fast, settings.validity)
     medians = StoredMedians(leads, stored_mv, reasons)
     each_lead = SingleLeads(medians, recording.leads, settings)
-    if dissent := each_lead.dissent(each_lead.of(table, each_lead.commonest(table))):
+    dissent = each_lead.dissent(each_lead.of(table, each_lead.commonest(table)))
+    if dissent and not settings.delineation.plugin:
         table["t_end_alt_s"] = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
     findings += filtered_input(table, medians, settings)
     return MeasuredBeats(table, leads, tuple(findings), medians, each_lead)

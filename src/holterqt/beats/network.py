@@ -1,16 +1,22 @@
 """The small learned networks, evaluated with numpy. `training/` makes their weights."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib.resources import files
-from importlib.resources.abc import Traversable
+from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
 from holterqt.beats.spans import BLOCK
+from holterqt.errors import SettingsError
 from holterqt.machine.compiled import kernel
+from holterqt.settings.beats import NetworkSettings
 from holterqt.signal import fir
 from holterqt.stage import Floats, Ints
+
+WEIGHTS = Path(__file__).with_name("weights")
+NETWORKS = ("peaks", "context", "qrs", "waves", "af_odds")
 
 
 @dataclass(frozen=True)
@@ -89,12 +95,43 @@ def likeliest_place(chances: Floats, times_ms: Floats, width_ms: float) -> Float
     return at_ms
 
 
+def load_network(name: str, settings: NetworkSettings) -> Network:
+    """The user's own, if the settings name a folder that has one."""
+    if not (own := own_networks(settings).get(name)):
+        return _shipped(name)
+    return _own(own, own.stat().st_mtime_ns)
+
+
+def own_networks(settings: NetworkSettings) -> dict[str, Path]:
+    if not settings.folder:
+        return {}
+    paths = {name: Path(settings.folder, f"{name}.npz") for name in NETWORKS}
+    if not (found := {name: path for name, path in paths.items() if path.is_file()}):
+        raise SettingsError(
+            f"networks.folder is {settings.folder}, which holds no network such as waves.npz. Give "
+            "a folder that a script in training/ has written, or unset it."
+        )
+    return found
+
+
 @cache
-def load_network(name: str) -> Network:
-    return read_network(files(__package__) / "weights" / f"{name}.npz")
+def _shipped(name: str) -> Network:
+    return read_network(WEIGHTS / f"{name}.npz")
 
 
-def read_network(path: Traversable) -> Network:
+@cache
+def _own(path: Path, modified_ns: int) -> Network:
+    """It must take the inputs and give the outputs of the one that it replaces."""
+    usual = _shipped(path.stem)
+    with suppress(OSError, ValueError, LookupError, EOFError, BadZipFile):
+        own = read_network(path)
+        ends = [(len(each.weights[0]), len(each.biases[-1])) for each in (own, usual)]
+        if ends[0] == ends[1] and all(np.isfinite(layer).all() for layer in own.weights):
+            return own
+    raise SettingsError(f"{path} is not a network that this holterqt can use. Train it again.")
+
+
+def read_network(path: Path) -> Network:
     with path.open("rb") as file, np.load(file) as held:
         layers = range(len(held["dilations"]))
         return Network(

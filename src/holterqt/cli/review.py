@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli.common import console
+from holterqt.cli.common import console, options
 
 
 def command(
@@ -21,6 +21,7 @@ def command(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")
     ] = False,
+    plugins: options.Plugins = None,
 ) -> None:
     """Check and correct the beats of a result in the browser.
 
@@ -33,6 +34,7 @@ def command(
     from holterqt.review.session import Session
     from holterqt.review.tracing import Tracing
 
+    options.load_plugins(plugins)
     session = Session(folder, recording)
     console.warn([*filter(None, [session.why_no_ecg]), *session.file_warnings, *session.warnings])
     with console.progress():

@@ -52,12 +52,9 @@ def _leads_disagree(dissent: "Dissent", qtc_ms: dict[str, float]) -> Finding:
 
 
 def _qtc_ms(qt_ms: float, headline: Estimate | None) -> float:
-    """Fridericia's formula scales the QT, and the correction for AF adds to it."""
     if headline is None:
         return np.nan
-    if headline.method == "af_population":
-        return headline.qtc_ms + qt_ms - headline.median_qt_ms
-    return headline.qtc_ms * qt_ms / headline.median_qt_ms
+    return headline.qtc_ms + headline.qt_gain * (qt_ms - headline.median_qt_ms)
 
 
 def _unsettled_share(beats: pd.DataFrame, among: Bools) -> float:

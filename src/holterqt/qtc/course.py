@@ -43,7 +43,7 @@ def analyze_course(
     result = StageResult(sections)
     if recording and medians:
         recording = recording.select(medians.leads)
-    losses = find_unmeasured(beats, medians, recording, line, dynamics.rr_effective_ms)
+    losses = find_unmeasured(beats, medians, recording, line, dynamics.rr_effective_ms, qtc)
     result.add(describe_unmeasured(losses, line))
     if estimate := headline.estimate:
         untold = np.ones(len(beats), dtype=bool)

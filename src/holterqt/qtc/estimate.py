@@ -18,6 +18,7 @@ class Estimate:
     """The fields are the keys of the summary's `headline`."""
 
     method: str
+    formula: str
     qtc_ms: float
     ci95_ms: list[float]
     interval_note: str = (
@@ -40,6 +41,8 @@ class Estimate:
     # Only if the QRS is wide.
     jtc_ms: float | None
     qtc_qrs_adjusted_ms: float | None
+    # By how many ms the QTc moves if the QT is 1 ms longer.
+    qt_gain: float
     # What to allow either way for another reader's placing of the markers.
     reading_error_ms: float
     # Each of these only with the finding that explains it.

@@ -126,6 +126,7 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
     has_slope = len(rr_ms) >= settings.few_beats and rr_ms.std() >= _LEAST_RR_SD_MS
     return Estimate(
         method=part.method,
+        formula=part.formula,
         qtc_ms=qtc_ms,
         ci95_ms=list(median_interval(values_ms, settings=settings)),
         rhythm=part.rhythm,
@@ -142,6 +143,7 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
         qt_rr_slope=slope(rr_ms, qt_ms) if has_slope else None,
         jtc_ms=jtc_ms,
         qtc_qrs_adjusted_ms=adjusted_ms,
+        qt_gain=gain,
         reading_error_ms=gain * max(_reading_error_ms(beats, counts, settings), expected_ms),
     )
 

@@ -20,12 +20,19 @@ def median_interval(
 ) -> tuple[float, float]:
     """The 95% interval of the median of a series in time order, by a circular block bootstrap.
 
-    The bootstrap gives the uncertainty of the share of values below the median; the interval is
-    the pair of quantiles that far either side of one half. Blocks are a sixth of the series, but
-    no longer than 4,000 values: a slower drift counts as signal, not as noise. NaNs are left out.
+    The bootstrap gives the uncertainty of the share of values below the median; the interval is the
+    pair of quantiles that far either side of one half. Blocks are a sixth of the series, but no
+    longer than 4,000 values: a slower drift counts as signal, not as noise. Fewer than two values
+    raise `NotMeasurableError`.
 
-    Raises:
-        NotMeasurableError: there are fewer than two values.
+    Args:
+        values: The series. NaNs are left out.
+        settings: The blocks, the number of resamples and their seed.
+
+    Example:
+        >>> low, high = qtc.median_interval(np.tile([398, 400, 402], 100))
+        >>> low <= 400 <= high
+        True
     """
     settings = settings or QtcSettings()
     series = np.asarray(values, dtype=float).ravel()

@@ -12,6 +12,7 @@ class Part:
 
     rhythm: str
     method: str
+    formula: str
     in_rhythm: Bools
     # NaN on the beats that do not count.
     qtc_ms: Floats

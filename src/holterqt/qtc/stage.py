@@ -11,7 +11,7 @@ from holterqt.dynamics.rate_dependence import describe_qtc, slope
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.dynamics.stage import Dynamics
 from holterqt.findings import Finding
-from holterqt.qtc.formulas import FORMULAS, fridericia
+from holterqt.qtc.formulas import FORMULAS, by_formula, fridericia
 from holterqt.qtc.headline import Headline, choose_headline
 from holterqt.qtc.part import Part
 from holterqt.settings.qtc import QtcSettings
@@ -30,18 +30,21 @@ def analyze_corrections(
 ) -> Headline:
     """`population` is the QTc in AF."""
     valid, af = valid_beats(beats), equals(beats, "rhythm", "af")
-    parts, memory_ms = _parts(beats, valid, af, dynamics, population, settings)
+    parts, with_memory = _parts(beats, valid, af, dynamics, population, settings)
     result = choose_headline(beats, parts, origin, dynamics, settings)
     del parts
-    rr_ms = np.where(valid, numbers(beats, "rr_ms"), np.nan)
+    qt_ms, rr_ms = numbers(beats, "qt_ms"), np.where(valid, numbers(beats, "rr_ms"), np.nan)
     result.columns["headline_ms"] = result.qtc_ms
     for name, formula in FORMULAS.items():
-        result.columns[f"{name}_ms"] = formula(numbers(beats, "qt_ms"), rr_ms)
-    result.columns["fridericia_memory_ms"] = memory_ms
+        result.columns[f"{name}_ms"] = formula(qt_ms, rr_ms)
+    effective_ms = np.where(np.isfinite(with_memory.qtc_ms), dynamics.rr_effective_ms, np.nan)
+    result.columns["fridericia_memory_ms"] = fridericia(qt_ms, effective_ms)
+    result.columns[f"{with_memory.method}_ms"] = with_memory.qtc_ms
+    del effective_ms
 
     others = {"individual": dynamics, "af_population": population, "accuqt": accuqt}
     table = result.summary["qtc"] = {}
-    for name in METHODS:
+    for name in dict.fromkeys([*METHODS, with_memory.method]):
         qtc_ms = others[name].qtc_ms if name in others else result.columns[f"{name}_ms"]
         if (known := valid & np.isfinite(qtc_ms)).any():
             table[name] = _compare(qtc_ms, known, rr_ms, dynamics.rr_effective_ms, af, settings)
@@ -59,15 +62,21 @@ def _parts(
     dynamics: Dynamics,
     population: Corrected,
     settings: QtcSettings,
-) -> tuple[list[Part], Floats]:
-    """Each rhythm's beats with their correction, and the column `fridericia_memory_ms`."""
+) -> tuple[list[Part], Part]:
+    """Each rhythm's beats with their correction, and those that the fixed formula is shown on."""
     qt_ms = np.where(valid, numbers(beats, "qt_ms"), np.nan)
     regular = _with_memory(beats, *regular_beats(beats, valid), qt_ms, dynamics, settings)
+    leading = (
+        _individual(regular, dynamics, settings) if settings.formula == "individual" else regular
+    )
     if not af.any():
-        return [regular], regular.qtc_ms
+        return [leading], regular
     fallback = _with_memory(beats, af, "af", qt_ms, dynamics, settings)
-    in_af = _in_af(fallback, np.where(valid, population.qtc_ms, np.nan), settings)
-    return [regular, in_af], (regular if np.isfinite(regular.qtc_ms).any() else fallback).qtc_ms
+    in_af = fallback
+    # Someone who asks for another formula by name gets it in every rhythm.
+    if settings.fixed_formula == "fridericia":
+        in_af = _in_af(fallback, np.where(valid, population.qtc_ms, np.nan), settings)
+    return [leading, in_af], regular if np.isfinite(regular.qtc_ms).any() else fallback
 
 
 def _with_memory(
@@ -78,7 +87,7 @@ def _with_memory(
     dynamics: Dynamics,
     settings: QtcSettings,
 ) -> Part:
-    """Fridericia on the effective RR: on the beats with a full history, if there are enough."""
+    """The formula on the effective RR: on the beats with a full history, if there are enough."""
     valid = in_rhythm & np.isfinite(qt_ms)
     counts = valid & dynamics.memory_filled
     enough = max(settings.min_filled_share * valid.sum(), settings.min_beats)
@@ -98,8 +107,21 @@ def _with_memory(
             "gap was that of the beats after it."
         )
         doubts = (Finding("memory_unfilled", message),)
-    qtc_ms = np.where(counts, fridericia(qt_ms, dynamics.rr_effective_ms), np.nan)
-    return Part(rhythm, "fridericia_memory", in_rhythm, qtc_ms, qtc_ms / qt_ms, doubts)
+    qt_ms, formula = np.where(counts, qt_ms, np.nan), settings.fixed_formula
+    qtc_ms = by_formula(qt_ms, dynamics.rr_effective_ms, settings)
+    gain = by_formula(qt_ms + 1, dynamics.rr_effective_ms, settings) - qtc_ms
+    return Part(rhythm, f"{formula}_memory", formula, in_rhythm, qtc_ms, gain, doubts)
+
+
+def _individual(fixed: Part, dynamics: Dynamics, settings: QtcSettings) -> Part:
+    """By the subject's own curve, if there is one."""
+    qtc_ms = np.where(fixed.in_rhythm, dynamics.qtc_ms, np.nan)
+    if not dynamics.individual or np.isfinite(qtc_ms).sum() < settings.min_beats:
+        message = f"Fridericia's formula stands in for the individual QTc. {dynamics.why_none}"
+        return replace(fixed, findings=(Finding("formula_fallback", message), *fixed.findings))
+    doubts = [Finding("formula_unchecked", text) for text in dynamics.individual.doubts[:1]]
+    gain = dynamics.individual.qt_gain
+    return Part(fixed.rhythm, "individual", "individual", fixed.in_rhythm, qtc_ms, gain, (*doubts,))
 
 
 def _in_af(fallback: Part, population_ms: Floats, settings: QtcSettings) -> Part:
@@ -108,7 +130,15 @@ def _in_af(fallback: Part, population_ms: Floats, settings: QtcSettings) -> Part
     n_possible = np.isfinite(fallback.qtc_ms).sum()
     enough = max(settings.min_filled_share * n_possible, settings.min_beats)
     if np.isfinite(qtc_ms).sum() >= min(enough, settings.few_beats):
-        return Part("af", "af_population", fallback.in_rhythm, qtc_ms, 1.0, fallback.findings)
+        return Part(
+            "af",
+            "af_population",
+            "af_population",
+            fallback.in_rhythm,
+            qtc_ms,
+            1.0,
+            fallback.findings,
+        )
     doubt = Finding(
         "af_fallback",
         "Too few beats have the RR history that the correction for AF needs, so Fridericia's "

@@ -9,7 +9,7 @@ from holterqt.beats.column_arrays import equals
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.recording import Recording
 from holterqt.pages.median_beats import draw_beat, overlay
-from holterqt.pages.plots import density, padded_range
+from holterqt.pages.plots import density, given_or_new, padded_range
 from holterqt.pages.style import SKY, Key
 from holterqt.pages.waves import Waves, typical_beat
 from holterqt.report import trends
@@ -35,7 +35,7 @@ def plot_trend(result: Result, axes: "Axes | None", quantity: str) -> "Axes":
     view, name = View(result), _QUANTITIES[quantity]
     if name not in trends.courses(view):
         raise NotMeasurableError(f"No beat has a value for {name}. {view.why_skipped('headline')}")
-    axes = _given_or_new(axes, (9, 3.2))
+    axes = given_or_new(axes, (9, 3.2))
     keys = trends.draw_course(axes, view, name)
     most_ticks = max(round(axes.bbox.width / axes.figure.dpi / 0.8), 2)
     view.clock.label_axis(axes, view.start_s, view.end_s, most_ticks)
@@ -54,7 +54,7 @@ def plot_qt_rr(result: Result, axes: "Axes | None", memory: bool) -> "Axes":
     if not shown.any():
         remedy = " Try memory=False." if memory and view.valid.any() else ""
         raise NotMeasurableError(f"No valid beat has both a QT and this RR.{remedy}")
-    axes = _given_or_new(axes, (6, 3.6))
+    axes = given_or_new(axes, (6, 3.6))
     xlim, ylim = padded_range(rr_ms[shown], least=100), padded_range(view.qt_ms[shown], least=60)
     density(axes, rr_ms[shown], view.qt_ms[shown], xlim=xlim, ylim=ylim, colour=SKY)
     keys = [Key("beats outside AF" if has_curves and view.in_af.any() else "beats", SKY, "dot")]
@@ -79,12 +79,12 @@ def plot_median_beats(
     if by == "hour":
         if not (periods := median_beats.by_period(view, among)):
             raise NotMeasurableError('Too few periods have a QTc to compare. Use by="lead".')
-        axes, keys, name = _given_or_new(axes, (7, 3.6)), periods.keys, "Magnitude"
+        axes, keys, name = given_or_new(axes, (7, 3.6)), periods.keys, "Magnitude"
         overlay(axes, periods.beats, periods.colours)
     else:
         if not (waves := median_beats.typical_among(view, among)):
             raise NotMeasurableError("None of these beats has a median beat. Choose more of them.")
-        axes, name = _given_or_new(axes, (7, 3.6)), "Amplitude"
+        axes, name = given_or_new(axes, (7, 3.6)), "Amplitude"
         keys = draw_beat(axes, waves, whole_qrs=shape is not None)
     axes.set(xlabel="Time from R (ms)", ylabel=median_beats.amplitude_label(view, name))
     return _with_legend(axes, keys)
@@ -111,7 +111,7 @@ def plot_beat(
         raise NotMeasurableError(
             "This beat's waves are not in the result. Analyse the recording itself."
         )
-    axes = _given_or_new(axes, (7, 3.6))
+    axes = given_or_new(axes, (7, 3.6))
     title = f"Beat {row} ({beat['label'].item()}) at {view.clock.at(waves.r_s, seconds=True)}"
     title += "" if waves.valid else f", excluded: {beat['reason'].item()}"
     title += ", on its median beat" if recording is None else ""
@@ -147,14 +147,6 @@ def _recorded(view: View, recording: Recording | None, row: int) -> Waves | None
 def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f"{name} cannot be {value!r}. Choose {', '.join(map(repr, choices))}.")
-
-
-def _given_or_new(axes: "Axes | None", inches: tuple[float, float]) -> "Axes":
-    if axes is not None:
-        return axes
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=inches, layout="constrained")[1]
 
 
 def _with_legend(axes: "Axes", keys: Sequence[Key]) -> "Axes":

@@ -13,6 +13,7 @@ from holterqt.qtc.timeline import Timeline
 from holterqt.report.clock import Clock
 from holterqt.result import Result
 from holterqt.stage import Floats, Origin
+from holterqt.wording import formula_name
 
 Entry = dict[str, Any]
 
@@ -32,6 +33,10 @@ RHYTHM_NAMES = {
     "other": "another rhythm",
     "unknown": "an undetermined rhythm",
 }
+
+
+def method_name(method: str) -> str:
+    return METHOD_NAMES.get(method) or f"{formula_name(method.removesuffix('_memory'))} with memory"
 
 
 class View(Timeline):

@@ -9,7 +9,7 @@ from holterqt.io.results.columns import REASONS
 from holterqt.io.results.folder import REPORT
 from holterqt.io.tables.edits import MARKER_NAMES
 from holterqt.pages.html import count, counted, duration, number, sentence
-from holterqt.report.view import METHOD_NAMES
+from holterqt.report.view import method_name
 from holterqt.review.focus import Focus
 from holterqt.review.session import Session
 from holterqt.review.tracing import matching_beat
@@ -38,7 +38,7 @@ def masthead(session: Session) -> dict[str, Any]:
         "facts": f"{duration(session.about['duration_s'])} · {count(int(session.valid.sum()))} of "
         f"{count(len(session.valid))} beats valid",
         "headline": qtc,
-        "headline_note": headline.get("skipped") or METHOD_NAMES[headline["method"]],
+        "headline_note": headline.get("skipped") or method_name(headline["method"]),
         "saved": f"{saved}; measuring…" if session.is_provisional else saved,
         "projected": "" if session.result_is_current else _qtc(session.saved_headline_ms),
         "has_report": (session.folder / REPORT).exists(),

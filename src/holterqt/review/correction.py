@@ -8,8 +8,8 @@ import pandas as pd
 from holterqt.af import population_qtc
 from holterqt.beats.column_arrays import equals, numbers
 from holterqt.dynamics.selection import regular_beats, valid_beats
-from holterqt.qtc import fridericia
 from holterqt.qtc.doubts.shapes import split_by_shape
+from holterqt.qtc.formulas import by_formula
 from holterqt.result import Result
 from holterqt.stage import Bools, Floats, Ints
 
@@ -30,10 +30,14 @@ class Correction:
         self._result, self._r_s = result, numbers(result.beats, "r_s")
         self._headline = result.summary["headline"]
         in_af = equals(result.beats, "rhythm", "af")
-        methods = (
+        methods = [
             part.get("method") for part in (self._headline, self._headline.get("secondary") or {})
+        ]
+        self._is_individual = "individual" in methods
+        usually_has = result.settings.qtc.fixed_formula == "fridericia"
+        self._af_has_own = "af_population" in methods or (
+            usually_has and not self._counted(in_af).any()
         )
-        self._af_has_own = "af_population" in methods or not self._counted(in_af).any()
         in_af_lacks = self._lacks_af_history if self._af_has_own else self._lacks_memory
         self._lacks_history = np.where(in_af, in_af_lacks(in_af), self._lacks_memory(~in_af))
 
@@ -41,7 +45,15 @@ class Correction:
         rows, qt_ms = _nearest(self._r_s, numbers(beats, "r_s")), numbers(beats, "qt_ms")
         effective_ms = numbers(self._result.qtc, "rr_effective_ms")[rows]
         effective_ms = np.where(np.isnan(effective_ms), numbers(beats, "rr_ms"), effective_ms)
-        qtc_ms = fridericia(qt_ms, np.where(effective_ms > 0, effective_ms, np.nan))
+        qtc_ms = by_formula(qt_ms, effective_ms, self._result.settings.qtc)
+        if self._is_individual:
+            # The curve's correction of each beat stays as it was; an edit moves its QT alone.
+            known = np.flatnonzero(
+                np.isfinite(own_ms := numbers(self._result.qtc, "individual_ms"))
+            )
+            like = known[_nearest(self._r_s[known], numbers(beats, "r_s"))]
+            moved_ms = qt_ms - numbers(self._result.beats, "qt_ms")[like]
+            qtc_ms = own_ms[like] + self._headline["qt_gain"] * moved_ms
         in_af, valid = equals(beats, "rhythm", "af"), valid_beats(beats)
         if self._af_has_own:
             slope = self._result.settings.af.population_slope

@@ -4,9 +4,12 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
+from pydantic import BaseModel, ConfigDict, StringConstraints, model_serializer, model_validator
+
+PLUGIN_NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}"
+PluginName = Annotated[str, StringConstraints(pattern=f"^{PLUGIN_NAME}$")]
 
 
 class Retired(NamedTuple):

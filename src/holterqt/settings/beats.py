@@ -1,13 +1,15 @@
 """Settings of the beat stage."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from holterqt.settings.base import Retired, Section
+from holterqt.settings.base import PluginName, Retired, Section
 from holterqt.settings.fitted import FITTED
 
+OWN_T_ENDS = ("tangent", "stretch", "shift")
 _NO_VETO = "No rule overrules a T end. A later wave now counts by t_terms.wave_to_come."
 
 
@@ -16,12 +18,13 @@ class DetectionSettings(Section):
     are peaks of the *envelope*, which is the energy of all leads in the frequency band of the QRS.
     """
 
-    method: Literal["holterqt", "neurokit"] = "holterqt"
-    """The detector to use. holterqt's own works on all leads, and NeuroKit2's on lead II or else
-    the first lead."""
+    method: Literal["holterqt", "neurokit"] | PluginName = "holterqt"
+    """The detector: holterqt's own, NeuroKit2's on the lead with the tallest R waves, or the name
+    of a [plug-in](plugins.md)."""
     annotations: str | None = None
-    """If this is set, the beats and their labels come from the annotation file with this extension.
-    `auto` takes whichever file comes with the recording."""
+    """If this is set, the beats come from the annotation file with this extension. `auto` takes
+    whichever file comes with the recording. Its labels are kept if any is S, V or P; otherwise
+    holterqt labels the beats."""
     min_probability: float = Field(default=0.5, gt=0, lt=1)
     """A peak is a beat if the detector's network gives it at least this probability."""
     min_height: float = Field(default=0.08, gt=0, lt=1)
@@ -87,9 +90,12 @@ class DelineationSettings(Section):
         "t_wave_to_come": Retired(2.0, _NO_VETO),
     }
 
-    method: Literal["tangent", "stretch", "shift", "dwt", "cwt", "peak", "prominence"] = "tangent"
-    """What ends each beat's T wave: its own tangent; the median beat's tangent, stretched or
-    shifted to fit it; or one of NeuroKit2's delineators, which places all markers."""
+    method: (
+        Literal["tangent", "stretch", "shift", "dwt", "cwt", "peak", "prominence"] | PluginName
+    ) = "tangent"
+    """What ends each beat's T wave: its own tangent, or the median beat's tangent, stretched or
+    shifted to fit it. With one of NeuroKit2's four delineators or the name of a
+    [plug-in](plugins.md), that ends the median beats, and each beat follows by its own tangent."""
     qrs_share: float = Field(default=0.02, gt=0, lt=0.5)
     """The QRS starts and ends where the magnitude is this share of its maximum."""
     velocity_share: float = Field(default=0.08, gt=0, lt=1)
@@ -100,12 +106,15 @@ class DelineationSettings(Section):
     """How far from where it is expected the QRS onset may be found."""
     end_reach_ms: float = Field(default=8.0, ge=0, le=100)
     """The same for the QRS end."""
-    t_placement: Literal["readers", "tangent", "threshold"] = "readers"
+    t_placement: Literal["readers", "tangent", "threshold", "global"] = "readers"
     """Where the chosen descent ends: where readers mark its foot, by the weights of `t_parts`;
-    where its steepest tangent meets the baseline, as in the papers; or at a threshold."""
+    where its steepest tangent meets the baseline, as in the papers; at a threshold; or where the
+    last lead has returned, as ECG carts measure."""
+    t_global_ms: float = Field(default=12.0, ge=0, le=50)
+    """A lead has returned this long after its foot. The default matches GE's MUSE program."""
     t_threshold_share: float = Field(default=0.1, gt=0, lt=1)
     """That threshold, as a share of the height of the wave's last summit."""
-    t_alt_chance: float = Field(default=0.05, gt=0, le=1)
+    t_alt_chance: float = Field(default=0.02, gt=0, le=1)
     """Another T end is kept as `t_end_alt_s` if its probability is at least this."""
     t_alt_apart_ms: float = Field(default=35.0, gt=0)
     """It must lie at least this far from the chosen one."""
@@ -126,6 +135,11 @@ class DelineationSettings(Section):
     """Where noise would move a beat's own tangent by more than this, the median beat's tangent
     is shifted to fit the beat's descent instead."""
 
+    @property
+    def plugin(self) -> str | None:
+        """The name of the plug-in that ends the T wave, if one does."""
+        return None if self.method in OWN_T_ENDS else self.method
+
     @classmethod
     def implied_by(cls, former: Mapping[str, Any]) -> dict[str, Any]:
         """In version 0.1.0 a wide reach asked for the bare tangent, as the papers' presets did."""
@@ -145,11 +159,17 @@ class TermSettings(Section):
 
     network: float = _weight("t_terms", "network")
     """For a descent at whose end the network expects a reader to end the T wave."""
-    downhill: float = _weight("t_terms", "downhill")
-    """For a descent that ends much nearer to the baseline than it began."""
     wave_to_come: float = _weight("t_terms", "wave_to_come")
     """For a descent after which a high wave is still to come. A lower weight takes later humps into
-    the T wave, and a higher one leaves them out as U waves."""
+    the T wave, and a higher one leaves them out as U waves. `train` fits it."""
+    downhill: float = _weight("t_terms", "downhill")
+    """For a descent that ends much nearer to the baseline than it began. A higher weight follows
+    the magnitude where one lead ends before another. `train` fits it."""
+    steepness: float = _weight("t_terms", "steepness")
+    """For a steep descent. A higher weight leaves out a later wave that sinks slowly."""
+    second_summit: float = _weight("t_terms", "second_summit")
+    """For a descent that repeats one just before it, as steeply and in the same direction. A higher
+    weight takes such a hump into the T wave."""
     like_epochs: float = _weight("t_terms", "like_epochs")
     """For a descent that the epochs with like waves favour. It weighs their word on the QRS onset
     too."""
@@ -160,19 +180,37 @@ class PartSettings(Section):
     from the place at which its descent slows. They were fitted to readers' marks.
     """
 
+    retired: ClassVar[Mapping[str, Retired]] = {
+        "crowding": Retired(-0.137, "t_parts.network now allows for a near QRS."),
+    }
+
     tangent: float = _weight("t_parts", "tangent")
     """The share of the way to where the tangent ends. A higher one takes in more of a slow tail."""
     foot: float = _weight("t_parts", "foot")
     """In ms, for each share of the descent's speed that a rounded foot keeps."""
     next_wave: float = _weight("t_parts", "next_wave")
     """In ms, for each share of that speed with which another wave follows."""
-    crowding: float = _weight("t_parts", "crowding")
-    """The share of the time by which the room before the next QRS falls short of 180 ms."""
     network: float = _weight("t_parts", "network")
     """The share of the way from there to where the network expects a reader's mark on this descent.
     With 0, the shape of the wave alone places the T end."""
     offset: float = _weight("t_parts", "offset")
     """In ms, for every T end alike."""
+
+
+class NetworkSettings(Section):
+    """This setting replaces the shipped networks with [retrained](methods/beats.md#retraining)
+    ones.
+    """
+
+    folder: str | None = None
+    """A folder that the scripts in `training/` have written. A network that it lacks stays the
+    shipped one."""
+
+    @field_validator("folder")
+    @classmethod
+    def _absolute(cls, folder: str | None) -> str | None:
+        """So that a result's settings name the same folder from anywhere."""
+        return folder and os.path.abspath(os.path.expanduser(folder))
 
 
 class TemplateSettings(Section):

@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from holterqt.errors import SettingsError
-from holterqt.settings.base import Section
+from holterqt.settings.base import PluginName, Section
 from holterqt.version import FORMAT_VERSION
 
 Overrides = Mapping[str, Any] | Iterable[str] | None
@@ -197,6 +197,8 @@ def choices_of(annotation: Any) -> list[Any]:
     inner = [kind for kind in get_args(annotation) if kind is not type(None)]
     if get_origin(annotation) is Literal:
         return inner
+    if PluginName in inner:
+        return choices_of(inner[0])
     is_optional = len(inner) == 1 and type(None) in get_args(annotation)
     return [*choices, None] if is_optional and (choices := choices_of(inner[0])) else []
 

@@ -1,10 +1,10 @@
 """Settings of the corrections and the headline QTc."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from holterqt.settings.base import Section
+from holterqt.settings.base import PluginName, Section
 from holterqt.settings.dynamics import Positive
 
 
@@ -13,6 +13,12 @@ class QtcSettings(Section):
     it gets a [finding](findings.md).
     """
 
+    formula: Literal["fridericia", "bazett", "framingham", "hodges", "individual"] | PluginName = (
+        "fridericia"
+    )
+    """The headline's [correction](methods/corrections.md#the-headline) for heart rate, or the name
+    of a [plug-in](plugins.md). A formula is applied to the effective RR. With `fridericia` or
+    `individual`, beats in AF get the correction for AF."""
     normal_range_ms: tuple[Positive, Positive] = (350.0, 450.0)
     """For each correction, the summary gives the share of its values that lie within this range."""
     bootstrap_resamples: int = Field(default=2000, ge=100, le=100_000)
@@ -74,7 +80,7 @@ class QtcSettings(Section):
     """Ectopy gets a finding if at least this share of the beats is ectopic, and it moves the
     QTc."""
     ectopy_shift_ms: float = Field(default=10.0, ge=0)
-    """Ectopy moves the QTc if Fridericia's formula on each beat's own RR differs from the headline
+    """Ectopy moves the QTc if the formula on each beat's own RR differs from the headline
     by this much."""
     heavy_ectopic_share: float = Field(default=0.4, gt=0, le=1)
     """From this share of ectopic beats on, there is a finding whether or not they move the QTc."""
@@ -112,6 +118,11 @@ class QtcSettings(Section):
     """A headline gets a finding if the median expected error of its beats is larger than this."""
     large_reading_error_ms: float = Field(default=60.0, gt=0)
     """The same for their median reading error, unless another T end is offered."""
+
+    @property
+    def fixed_formula(self) -> str:
+        """The formula that needs no curve of the subject's own."""
+        return "fridericia" if self.formula == "individual" else self.formula
 
     @model_validator(mode="after")
     def _ranges_ascend(self) -> Self:

@@ -11,6 +11,7 @@ from holterqt.settings.base import Section
 from holterqt.settings.beats import (
     DelineationSettings,
     DetectionSettings,
+    NetworkSettings,
     PartSettings,
     QualitySettings,
     ShapeSettings,
@@ -36,6 +37,7 @@ BEAT_SECTIONS = (
     "delineation",
     "t_terms",
     "t_parts",
+    "networks",
     "template",
     "quality",
     "rhythm",
@@ -55,6 +57,7 @@ class Settings(Section):
     delineation: DelineationSettings = Field(default_factory=DelineationSettings)
     t_terms: TermSettings = Field(default_factory=TermSettings)
     t_parts: PartSettings = Field(default_factory=PartSettings)
+    networks: NetworkSettings = Field(default_factory=NetworkSettings)
     template: TemplateSettings = Field(default_factory=TemplateSettings)
     quality: QualitySettings = Field(default_factory=QualitySettings)
     rhythm: RhythmSettings = Field(default_factory=RhythmSettings)
@@ -72,19 +75,44 @@ class Settings(Section):
     def load(
         cls, name_or_path: str | PathLike[str] = "default", overrides: Overrides = None
     ) -> "Settings":
-        """Read a preset, a TOML file or a result folder's settings, then apply `overrides`.
+        """Read settings, and then change some. An unknown key or an impossible value raises
+        `SettingsError`.
 
-        `overrides` is `{"section.key": value}`, `{"section": {"key": value}}` or
-        `["section.key=value"]`. An unknown key or an impossible value raises `SettingsError`.
+        Args:
+            name_or_path: A preset's name, a TOML file or a result folder.
+            overrides: `{"section.key": value}`, `{"section": {"key": value}}` or
+                `["section.key=value"]`.
+
+        Example:
+            >>> holterqt.Settings.load("vinet2017", {"subject.sex": "female"}).subject.sex
+            'female'
         """
         return build(cls, {}, read_pipeline(name_or_path), as_tree(overrides))
 
     def replace(self, overrides: Overrides) -> "Settings":
-        """A copy with some values changed; `overrides` is as for `load`."""
+        """A copy with some values changed.
+
+        Args:
+            overrides: `{"section.key": value}`, `{"section": {"key": value}}` or
+                `["section.key=value"]`.
+
+        Example:
+            >>> holterqt.Settings().replace(["qtc.formula=bazett"]).qtc.formula
+            'bazett'
+        """
         return build(type(self), self.model_dump(), as_tree(overrides))
 
     def changes_from(self, other: "Settings") -> dict[str, Any]:
-        """The values that differ from those of `other`, as `{"section.key": value}`."""
+        """The values that differ from those of `other`, as `{"section.key": value}`.
+
+        Args:
+            other: The settings to compare with.
+
+        Example:
+            >>> usual = holterqt.Settings()
+            >>> usual.replace({"run.jobs": 1}).changes_from(usual)
+            {'run.jobs': 1}
+        """
         theirs = other.model_dump()
         return {
             f"{section}.{key}": value
@@ -94,7 +122,15 @@ class Settings(Section):
         }
 
     def to_toml(self, only_changed: bool = False) -> str:
-        """The text of a pipeline file: every setting, or only those that are not the default."""
+        """The text of a pipeline file.
+
+        Args:
+            only_changed: Whether to leave out the settings that have their default.
+
+        Example:
+            >>> holterqt.Settings().to_toml(only_changed=True)
+            'format_version = 1\\n'
+        """
         import tomli_w
 
         values = self.changes_from(Settings()) if only_changed else self.model_dump()

@@ -25,21 +25,6 @@ def stretches_s(recording: Recording, longest_bridged_s: float) -> Floats:
     return edges_s[edges_s[:, 1] > edges_s[:, 0]] if gaps_s else edges_s
 
 
-class LeadBySlice:
-    """One lead, sliced like an array but never held whole. A slice inside a gap is empty."""
-
-    def __init__(self, recording: Recording, name: str) -> None:
-        self._recording = recording.select([name])
-        self._firsts, self._stops = stretches_s(recording, 0).T * recording.fs_hz
-
-    def __len__(self) -> int:
-        return self._recording.n_samples
-
-    def __getitem__(self, part: slice) -> Floats:
-        present = ((self._firsts < part.stop) & (self._stops > part.start)).any()
-        return self._recording.samples(part.start, part.stop if present else part.start)[:, 0]
-
-
 def epoch_runs(present_s: Floats, epoch_s: float, epochs: range, longest: int) -> list[range]:
     """Those of `epochs` that touch a stretch, in runs of at most `longest`. Never none."""
     spans = np.clip(present_s // epoch_s, epochs[0], epochs[-1]).astype(int)

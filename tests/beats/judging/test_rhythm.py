@@ -7,6 +7,7 @@ import pytest
 from holterqt.beats.judging import af_odds
 from holterqt.beats.judging.rhythm import best_path
 from holterqt.beats.judging.sequence import finish_table
+from holterqt.beats.network import load_network
 from holterqt.io.annotations import read_beat_annotations
 from holterqt.settings import Settings
 
@@ -152,9 +153,10 @@ def test_best_path_is_the_best_of_all_paths():
 
 
 def test_block_size_does_not_change_the_log_odds(monkeypatch):
-    whole = af_odds.af_log_odds(af_rr(1000))
-    monkeypatch.setattr(af_odds, "BLOCK", 137)
-    assert af_odds.af_log_odds(af_rr(1000)) == pytest.approx(whole, abs=1e-3)
+    network = load_network("af_odds", Settings().networks)
+    whole = af_odds.af_log_odds(af_rr(1000), network)
+    monkeypatch.setattr(af_odds, "_BLOCK", 137)
+    assert af_odds.af_log_odds(af_rr(1000), network) == pytest.approx(whole, abs=1e-3)
 
 
 @pytest.mark.parametrize("record", ["16273", "16795"])

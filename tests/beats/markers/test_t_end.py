@@ -100,3 +100,20 @@ def test_like_epochs_pool_their_chances_and_an_unlike_one_keeps_its_own():
     pooled = (chance * np.exp(term))[:, 0]
     assert pooled[6] == pytest.approx(0.1)
     assert np.delete(pooled, 6) == pytest.approx((7 * 0.8 + 0.1) / 8, abs=0.12)
+
+
+def test_the_global_convention_follows_a_lead_that_returns_later():
+    def end_ms(later_ms, placement):
+        waves = bell(-160, 20, 0.1) + bell(0, 12, 1)
+        leads = [waves + bell(PEAK_MS, SD_MS, 0.3)] * 7 + [
+            waves + bell(PEAK_MS + later_ms, SD_MS, 0.25)
+        ]
+        medians = MedianBeats(np.float32([leads]), BEFORE_MS // 2, np.array([690]), 500)
+        return mark(medians, SHARP.replace({"delineation.t_placement": placement})).t_end.end_ms[0]
+
+    assert end_ms(0, "global") - end_ms(0, "readers") == pytest.approx(12, abs=2)
+    sds = np.linspace(1, 5, 4000)
+    slows = np.interp(
+        np.linspace(0.25, 0.6, 200), (sds * np.exp(0.5 - sds**2 / 2))[::-1], sds[::-1]
+    )
+    assert end_ms(30, "global") == pytest.approx(PEAK_MS + 30 + SD_MS * slows.mean() + 12, abs=3)

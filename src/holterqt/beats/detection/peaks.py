@@ -12,7 +12,7 @@ from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import TINY
-from holterqt.settings.beats import DetectionSettings
+from holterqt.settings.beats import DetectionSettings, NetworkSettings
 from holterqt.signal.condition import CELLS_PER_S
 from holterqt.stage import Bools, Floats, Ints
 
@@ -180,10 +180,14 @@ def _back_from_t_waves(envelope: Envelope, cells: Ints) -> Ints:
     return np.where(slow & is_qrs & (low[earlier] < 2 * mid[earlier]), earlier, cells)
 
 
-def detect(envelope: Envelope, qrs_mv: float, settings: DetectionSettings) -> Ints:
+def detect(
+    envelope: Envelope, qrs_mv: float, settings: DetectionSettings, networks: NetworkSettings
+) -> Ints:
     """The cells at which there are beats."""
     peaks = find_peaks(envelope, qrs_mv, settings)
-    odds = log_odds(envelope, peaks, load_network("peaks"), load_network("context"))
+    odds = log_odds(
+        envelope, peaks, *(load_network(name, networks) for name in ("peaks", "context"))
+    )
     chosen = odds > np.log(settings.min_probability / (1 - settings.min_probability))
     chosen[chosen] = ~_atrial_spikes(envelope, peaks.cells[chosen])
     cells = _back_from_t_waves(envelope, peaks.cells[chosen])

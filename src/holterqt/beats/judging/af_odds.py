@@ -7,7 +7,7 @@ which is neither. `training/rhythm.py` makes the weights.
 
 import numpy as np
 
-from holterqt.beats.network import Network, load_network
+from holterqt.beats.network import Network
 from holterqt.beats.running import running_mean, running_median
 from holterqt.stage import Floats
 
@@ -20,9 +20,8 @@ LAGS = 8
 _BLOCK = 8192
 
 
-def af_log_odds(rr_ms: Floats, network: Network | None = None) -> Floats:
+def af_log_odds(rr_ms: Floats, network: Network) -> Floats:
     """For each of at least `MIN_INTERVALS` finite intervals, the log odds that it is in AF."""
-    network = network or load_network("af_odds")
     margin = max(HALF_WINDOWS) + 2 * LAGS
     parts = []
     for start in range(0, len(rr_ms), _BLOCK):

@@ -25,9 +25,8 @@ def find_af(
     rr_ms: Floats,
     conducted: Bools,
     settings: RhythmSettings,
-    *,
+    network: Network,
     p_log_odds: Floats | None = None,
-    network: Network | None = None,
 ) -> Bools:
     """Which beats are in AF. `rr_ms` is NaN where it is unusable."""
     plain = conducted & shifted(conducted, 1, True) & np.isfinite(rr_ms)

@@ -16,6 +16,7 @@ from holterqt.beats.judging.validity import (
     readable_rr,
     touches_artefact,
 )
+from holterqt.beats.network import load_network
 from holterqt.io.results.columns import COLUMNS
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats
@@ -68,7 +69,8 @@ def label_sequence(
     rr_ms = readable_rr(measured_ms, label, follows, settings.validity)
     conducted = (label == "N") | (label == "S")
     if af is None:
-        af = find_af(rr_ms, conducted, settings.rhythm, p_log_odds=_p_log_odds(table, rr_ms))
+        network = load_network("af_odds", settings.networks)
+        af = find_af(rr_ms, conducted, settings.rhythm, network, _p_log_odds(table, rr_ms))
     open_to_change = open_to_change & (label == "N") & ~af
     label[open_to_change & false_beats(measured_ms, settings.validity)] = "Q"
     rr_ms = readable_rr(measured_ms, label, follows, settings.validity)

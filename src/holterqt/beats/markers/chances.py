@@ -33,13 +33,13 @@ def closeness(apart_ms: Floats, sd_ms: float = SCATTER_MS) -> Floats:
 def choose(ends_ms: Floats, chance: Floats, settings: DelineationSettings) -> Choice:
     """From (beats, candidates).
 
-    A ripple can split one descent in two. The readers' convention takes the mean of such near ends
-    by their chances, so that the T end does not jump when the one overtakes the other.
+    A ripple can split one descent in two. The conventions that follow readers take the mean of such
+    near ends by their chances, so that the T end does not jump when the one overtakes the other.
     """
     rows, chosen = np.arange(len(chance)), chance.argmax(axis=1)
     same = np.interp(np.abs(ends_ms[:, None] - ends_ms[..., None]), _ONE_ANSWER_MS, (1, 0))
     support = same * chance[:, None]
-    if settings.t_placement == "readers":
+    if settings.t_placement in ("readers", "global"):
         ends_ms = (support * ends_ms[:, None]).sum(axis=2) / (support.sum(axis=2) + TINY)
     end_ms = ends_ms[rows, chosen]
     rivals = chance * (np.abs(ends_ms - end_ms[:, None]) >= settings.t_alt_apart_ms)

@@ -12,7 +12,7 @@ import numpy as np
 from holterqt.beats.markers.geometry import Geometry, point_at, read
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import BEFORE_MS
-from holterqt.beats.spans import CLEAR_OF_QRS_MS, TINY
+from holterqt.beats.spans import CLEAR_OF_QRS_MS, SCATTER_MS, TINY
 from holterqt.machine.compiled import kernel
 from holterqt.settings.beats import DelineationSettings
 from holterqt.stage import Bools, Floats, Ints
@@ -27,6 +27,9 @@ _SLOW_SHARES = (0.25, 0.6)
 _LONGEST_HALF_MS = 200
 # A tangent that aims at a far level is stopped this long before or after the descent slows.
 _TANGENT_REACH_MS = (-40, 60)
+# A lead's own descent is looked for at these times from the steepest point. It begins to count at
+# the first of these shares of the fastest lead's speed, and counts in full from the second.
+_LEAD_SEARCH_MS, _CLEAR_LEAD = np.arange(-24, _LONGEST_HALF_MS, STEP_MS), (0.3, 0.55)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,19 @@ def descents_of(waves: Geometry, settings: DelineationSettings) -> Descents:
     slows_ms = point_ms + STEP_MS * _time_to_slow(waves.speed, beat, point, *_SLOW_SHARES)
     tangent = _tangents(waves, beat, steepest_ms, slows_ms, settings)
     return Descents(beat, steepest_ms, greatest + TINY, slows_ms, tangent)
+
+
+def last_lead_slows_ms(waves: Geometry, descents: Descents) -> Floats:
+    """Where the last lead that has a clear part in each descent slows."""
+    at_ms = descents.steepest_ms[:, None] + _LEAD_SEARCH_MS
+    speeds = np.abs(read(waves.velocity, descents.beat, at_ms)).swapaxes(1, 2)
+    steepest = speeds[..., _LEAD_SEARCH_MS <= 2 * SCATTER_MS].argmax(axis=2)
+    greatest = np.take_along_axis(speeds, steepest[..., None], axis=2)[..., 0]
+    rows = speeds.reshape(-1, len(_LEAD_SEARCH_MS))
+    points = _time_to_slow(rows, np.arange(len(rows)), steepest.ravel(), *_SLOW_SHARES)
+    slows_ms = at_ms[:, :1] + STEP_MS * (steepest + points.reshape(steepest.shape))
+    clear = np.interp(greatest / (greatest.max(axis=1, keepdims=True) + TINY), _CLEAR_LEAD, (0, 1))
+    return descents.slows_ms + (clear * (slows_ms - descents.slows_ms[:, None])).max(axis=1)
 
 
 @kernel

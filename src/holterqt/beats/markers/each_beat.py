@@ -121,7 +121,9 @@ def _match_t_waves(
     settings: Settings,
 ) -> matching.Records:
     medians, group, t = markers.smooth, beats.group, markers.tangent[beats.group]
-    end_ms, st_ms = markers.t_end.end_ms[group], markers.waves.st_ms[group]
+    # A plug-in may end the wave before its descent is over, which is still what is matched.
+    end_ms = np.maximum(markers.t_end.end_ms, markers.candidates.descent.slows_ms[:, 0])[group]
+    st_ms = markers.waves.st_ms[group]
     room_ms = np.minimum(medians.time_ms(beats.next_onset - first), medians.end_ms[group])
     stop_ms = np.clip(room_ms - P_ROOM_MS, end_ms + _TAIL_MS[0], end_ms + _TAIL_MS[1])
     latest_ms = t.touch_ms - 2 * SLOW_STEP_MS

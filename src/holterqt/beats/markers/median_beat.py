@@ -10,6 +10,7 @@ from holterqt.beats.markers.geometry import Geometry, geometry_of
 from holterqt.beats.markers.qrs_bounds import Qrs, mark_qrs
 from holterqt.beats.markers.t_end import Candidates, t_candidates
 from holterqt.beats.markers.wave_guide import Guide, guide, slow_waves
+from holterqt.beats.network import load_network
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
@@ -38,7 +39,8 @@ class Markers(Qrs):
 def mark(medians: MedianBeats, settings: Settings) -> Markers:
     qrs, quality = mark_qrs(medians, settings), settings.quality
     medians, bounds_ms = qrs.medians, (qrs.onset_ms, qrs.qrs_end.at_ms)
-    guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), quality.max_no_p)
+    network = load_network("waves", settings.networks)
+    guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), network, quality.max_no_p)
     smooth = replace(medians, leads=t_lowpass(settings.signal)(medians.leads))
     waves = geometry_of(smooth, *bounds_ms, guidance)
     candidates = t_candidates(waves, guidance, settings)

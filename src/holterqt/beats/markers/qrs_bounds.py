@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holterqt.beats.markers.qrs_guide import TIMES_MS, qrs_chances
-from holterqt.beats.network import likeliest_place
+from holterqt.beats.network import likeliest_place, load_network
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SCATTER_MS
@@ -58,7 +58,7 @@ class Qrs:
 def mark_qrs(medians: MedianBeats, settings: Settings) -> Qrs:
     rules, velocity = settings.delineation, spatial_velocity(medians)
     medians = zeroed(medians, rough_onset_ms(medians, velocity, rules), settings.signal)
-    at_onset, at_end = qrs_chances(medians)
+    at_onset, at_end = qrs_chances(medians, load_network("qrs", settings.networks))
     first_ms = likeliest_place(at_onset, TIMES_MS, SCATTER_MS)
     rest = at_onset * (np.abs(TIMES_MS - first_ms[:, None]) >= _SAME_BOUND_MS)
     expected_ms = np.column_stack([first_ms, likeliest_place(rest, TIMES_MS, SCATTER_MS)])

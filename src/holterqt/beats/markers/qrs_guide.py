@@ -6,7 +6,7 @@ the leads. It knows a delta wave from the PQ segment, and a notch from the end o
 
 import numpy as np
 
-from holterqt.beats.network import chances_from, load_network
+from holterqt.beats.network import Network, chances_from
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
 from holterqt.signal import fir
@@ -51,10 +51,10 @@ def features(medians: MedianBeats) -> Floats:
     return np.stack(curves, axis=2).reshape(len(size), size.shape[1] // 2, -1).clip(-2, 2)
 
 
-def qrs_chances(medians: MedianBeats) -> tuple[Floats, Floats]:
+def qrs_chances(medians: MedianBeats, network: Network) -> tuple[Floats, Floats]:
     """(groups, TIMES_MS): the chance that the QRS begins at each time, and that it ends there."""
     inputs = features(medians)
-    onset, end = np.moveaxis(chances_from(load_network("qrs")(inputs)), 2, 0)
+    onset, end = np.moveaxis(chances_from(network(inputs)), 2, 0)
     return onset, end * np.where(_under_way(size=inputs[..., 0], speed=inputs[..., 2]), TINY, 1)
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from holterqt.beats.markers.qrs_guide import on_log_scale
-from holterqt.beats.network import chances_from, likeliest_place, load_network
+from holterqt.beats.network import Network, chances_from, likeliest_place
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, SLOW_STEP_MS, TINY
 from holterqt.signal import fir
@@ -131,9 +131,9 @@ def lengths(waves: SlowWaves) -> Ints:
     return np.maximum(waves.end, NO_WAVE_POSITION + 8) // FOLD
 
 
-def guide(waves: SlowWaves, max_no_p: float) -> Guide:
+def guide(waves: SlowWaves, network: Network, max_no_p: float) -> Guide:
     filled = lengths(waves)
-    scores = load_network("waves")(features(waves), filled).reshape(len(filled), -1, len(OUTPUTS))
+    scores = network(features(waves), filled).reshape(len(filled), -1, len(OUTPUTS))
     inside = (waves.positions < FOLD * filled[:, None])[..., None]
     t_end, p_onset = np.moveaxis(chances_from(np.where(inside, scores[..., :2], -1e9)), 2, 0)
     sinus, flutter, _ = chances_from((scores[..., 2:] * inside).sum(axis=1) / inside.sum(axis=1)).T

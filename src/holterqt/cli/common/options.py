@@ -20,6 +20,10 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. May be repeated."),
 ]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Load the plug-ins of this file. May be repeated."),
+]
 Leads = Annotated[
     str | None,
     Option("--leads", metavar="A,B,C", help="Channels to use. Default: every ECG channel."),
@@ -51,7 +55,7 @@ Annotations = Annotated[
     Option(
         "--annotations",
         metavar="EXT|auto",
-        help="Take the beats and their labels from the recording's annotation file.",
+        help="Take the beats, and any real labels, from the recording's annotation file.",
     ),
 ]
 Folders = Annotated[
@@ -63,13 +67,19 @@ Reference = Annotated[
     Option(
         "--reference",
         metavar="EXT|FILE.csv",
-        help="Extension of the annotation files, such as q2c, or a CSV of your own markers. "
-        "Default: the best that is beside each recording.",
+        help="Extension of the annotation files, such as q2c, or a table of your own markers or "
+        "of one QT a record. Default: the best that is beside each recording.",
     ),
 ]
 Records = Annotated[
     str | None,
     Option("--records", metavar="A,B*", help="Use only the records whose names match."),
+]
+Folds = Annotated[
+    int, Option("--folds", metavar="N", min=2, help="Groups of records to hold out in turn.")
+]
+PipelineFile = Annotated[
+    Path, Option("--output", "-o", metavar="FILE.toml", help="The pipeline file to write.")
 ]
 RrOnly = Annotated[
     bool, Option("--rr-only", help="Ignore the signal, and score AF from the annotated beat times.")
@@ -89,10 +99,18 @@ def patterns(records: str | None) -> list[str]:
     return [pattern.strip() for pattern in (records or "").split(",") if pattern.strip()]
 
 
+def load_plugins(files: list[Path] | None) -> None:
+    for file in files or ():
+        from holterqt.plugins import load
+
+        load(file)
+
+
 def settings_from(
     pipeline: Pipeline = None,
     assignments: Set = None,
     *,
+    plugins: Plugins = None,
     leads: Leads = None,
     fs: Fs = None,
     units: Units = None,
@@ -109,6 +127,7 @@ def settings_from(
     """
     from holterqt.settings import Settings
 
+    load_plugins(plugins)
     named: dict[str, Any] = {
         "input.leads": leads,
         "input.fs_hz": fs,

@@ -1,7 +1,7 @@
 """The few lines that tell what came of one recording, and the exit status that goes with them."""
 
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
@@ -9,6 +9,10 @@ from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console
 from holterqt.findings import findings_in, messages, prominent
 from holterqt.wording import duration, share_in_words
+
+if TYPE_CHECKING:
+    from holterqt.evaluation.api import Tuning
+    from holterqt.settings import Settings
 
 Summary = dict[str, Any]
 Rows = list[tuple[str, str]]
@@ -100,6 +104,8 @@ def _qtc_rows(summary: Summary) -> Rows:
     interval = "no interval" if None in (low, high) else f"95% interval {low:.1f} to {high:.1f}"
     qtc = f"{headline['qtc_ms']:.1f} ms, reading error {headline['reading_error_ms']:.0f} ms"
     rows = [("QTc", f"{qtc} (sampling alone: {interval}), {headline['method']}")]
+    if convention := summary.get("convention"):
+        rows.append(("T end", f"by {convention}"))
     others, rhythm = [], "af" if headline["rhythm"] == "af" else "sinus"
     for method in ("bazett", "fridericia", "individual", "accuqt"):
         entry = summary["qtc"][method]
@@ -125,3 +131,15 @@ def _reasons(beats: Summary, most: int = 4) -> str:
     named = [f"{reason} {count:,}" for reason, count in counts[:most]]
     rest = sum(count for _, count in counts[most:])
     return ", ".join([*named, f"other {rest:,}"] if rest else named)
+
+
+def show_and_save_tuning(tuning: "Tuning", base: "Settings", output: Path, *, quiet: bool) -> None:
+    if not quiet:
+        console.say(repr(tuning))
+    console.warn(tuning.warnings)
+    tuning.save(output)
+    if not quiet:
+        kept = tuning.settings == base
+        console.note(
+            f"{output} holds the present settings." if kept else f"Use it with --pipeline {output}"
+        )

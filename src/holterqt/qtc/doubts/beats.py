@@ -8,9 +8,10 @@ import pandas as pd
 from holterqt.beats.column_arrays import equals, median_of, numbers
 from holterqt.findings import Finding
 from holterqt.qtc.estimate import Estimate
-from holterqt.qtc.formulas import fridericia
+from holterqt.qtc.formulas import by_formula
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats, Origin
+from holterqt.wording import formula_name
 
 # A P wave that ends further than this before the QRS is hardly ever conducted.
 _LONGEST_PR_MS = 400
@@ -67,7 +68,7 @@ def doubts_about_waves(
     elif reading_ms > settings.large_reading_error_ms and estimate.qtc_other_t_end_ms is None:
         yield Finding(
             "hard_to_measure",
-            "The T wave has no clear end: a reader's QTc may differ by "
+            "A reader may well end the T wave elsewhere, and get a QTc that differs by up to "
             f"{estimate.reading_error_ms:.0f} ms. Confirm the T ends on the ECG.",
         )
     if origin.fs_hz is not None and estimate.rhythm != "af":
@@ -132,10 +133,10 @@ def doubts_about_ectopy(
     )
     moves_the_qtc = False
     if estimate.rhythm != "af":
-        plain_ms = fridericia(numbers(beats, "qt_ms")[counts], numbers(beats, "rr_ms")[counts])
-        doubt += f" On each beat's own RR, Fridericia gives {np.median(plain_ms):.0f} ms."
-        moves_the_qtc = (
-            abs(float(np.median(plain_ms)) - estimate.qtc_ms) >= settings.ectopy_shift_ms
-        )
+        qt_ms, rr_ms = (numbers(beats, name)[counts] for name in ("qt_ms", "rr_ms"))
+        plain_ms = float(np.nanmedian(by_formula(qt_ms, rr_ms, settings)))
+        name = formula_name(settings.fixed_formula)
+        doubt += f" On each beat's own RR, {name} gives {plain_ms:.0f} ms."
+        moves_the_qtc = abs(plain_ms - estimate.qtc_ms) >= settings.ectopy_shift_ms
     if moves_the_qtc or share >= settings.heavy_ectopic_share:
         yield Finding("frequent_ectopy", doubt)

@@ -9,6 +9,7 @@ from holterqt.findings import Finding
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Floats
+from holterqt.wording import formula_name
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,9 @@ def check_formula(
     if independent and abs(qtc_ms - independent[1]) > settings.reference_gap_ms:
         what, other_ms = independent
         message = (
-            f"{what} is {other_ms:.0f} ms, far from the QTc of {qtc_ms:.0f} ms. Fridericia's "
-            "formula does not suit this heart, or the QT changed during the recording."
+            f"{what} is {other_ms:.0f} ms, far from the QTc of {qtc_ms:.0f} ms. The correction "
+            f"({formula_name(estimate.formula)}) does not suit this heart, or the QT changed "
+            "during the recording."
         )
         return FormulaCheck([Finding("formula_disagrees", message)], sorted([qtc_ms, other_ms]))
     far = f"The heart rate is {rate_bpm:.0f} beats a minute, so far from 60 that"
@@ -60,7 +62,7 @@ def _independent_qtc(dynamics: Dynamics, settings: QtcSettings) -> tuple[str, fl
     if reference and reference.ar_ms and reference.ar_beats >= settings.reference_beats:
         return "The QT measured at 60 beats a minute", reference.ar_ms
     fits_poorly = any(finding.code == "poor_fit" for finding in dynamics.findings)
-    if own is None or not own.shows_the_heart or fits_poorly:
+    if own is None or settings.formula == "individual" or not own.shows_the_heart or fits_poorly:
         return None
     low_ms, high_ms = own.span_ms
     reach_ms = settings.witness_rr_ms

@@ -15,6 +15,9 @@ from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Origin
 from holterqt.wording import duration, share_in_words
 
+# Among a day's epochs, a few of fast sinus rhythm just pass for flutter. A true spell gets surer.
+_CLEAR_FLUTTER = 2 / 3
+
 
 def time_s(beats: pd.DataFrame, rows: Bools) -> float:
     return float(numbers(beats, "rr_ms")[rows & usable_rr(beats)].sum() / 1000)
@@ -52,7 +55,8 @@ def doubts_about_rhythms(
 def doubts_about_flutter(beats: pd.DataFrame, settings: QtcSettings) -> list[Finding]:
     flutter = equals(beats, "flutter", True)
     share, lasts_s = time_share(beats, flutter), time_s(beats, flutter)
-    if share < 0.5 and lasts_s < settings.flutter_s:
+    is_faint = (numbers(beats, "flutter_chance")[flutter] < _CLEAR_FLUTTER).all()
+    if share < 0.5 and (lasts_s < settings.flutter_s or is_faint):
         return []
     message = (
         f"There is atrial flutter for {duration(lasts_s)} ({share_in_words(share)} of the time). "

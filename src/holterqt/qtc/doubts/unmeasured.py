@@ -16,7 +16,9 @@ from holterqt.io.results.columns import REASONS
 from holterqt.qtc.doubts.recording import before_ectopic
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
 from holterqt.qtc.doubts.undetected import find_undetected
+from holterqt.qtc.formulas import by_formula
 from holterqt.qtc.timeline import Timeline
+from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats, StageResult
 from holterqt.stored_medians import StoredMedians
 from holterqt.wording import duration
@@ -70,13 +72,16 @@ def find_unmeasured(
     recording: Recording | None,
     line: Timeline,
     effective_rr_ms: Floats,
+    settings: QtcSettings,
 ) -> Losses:
     reason = _reasons(beats, line)
     conducted = equals(beats, "label", "N") | equals(beats, "label", "S")
     # What a person has looked at and ruled out does not count.
     left_out = conducted & np.isnan(line.qtc_ms) & (reason != "edited")
     rough_ms = np.full(len(beats), np.nan)
-    rough_ms[left_out] = numbers(beats, "qt_ms")[left_out] * _to_60_bpm(effective_rr_ms[left_out])
+    rough_ms[left_out] = by_formula(
+        numbers(beats, "qt_ms")[left_out], effective_rr_ms[left_out], settings
+    )
     hidden = left_out & _any_of(reason, _LONG_QT_CAUSES) & ~before_ectopic(beats)
     lost = hidden | (rough_ms >= line.report.high_limit_ms)
     cut_short = hidden & _any_of(reason, _CUT_SHORT)
@@ -101,7 +106,7 @@ def find_unmeasured(
             reason=commonest,
             heart_rate_bpm=60_000 / float(rr_ms.mean()) if len(rr_ms) else None,
             least_qt_ms=least_qt_ms,
-            least_qtc_ms=_median(peaks_ms * to_60_bpm),
+            least_qtc_ms=_median(by_formula(peaks_ms, effective_rr_ms[rows], settings)),
             untrusted_qtc_ms=None if has_cause else _median(rough_ms[rows]),
         )
         explained = False

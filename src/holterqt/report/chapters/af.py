@@ -4,7 +4,7 @@ from holterqt.pages.blocks import Block, Chapter, Note, Table
 from holterqt.pages.html import count, number, percent, sentence
 from holterqt.report.chapters import af_figures
 from holterqt.report.chapters.overview import interval
-from holterqt.report.view import METHOD_NAMES, RHYTHM_NAMES, Entry, View
+from holterqt.report.view import METHOD_NAMES, RHYTHM_NAMES, Entry, View, method_name
 
 _FORMULA_NAMES = METHOD_NAMES | {"Mpopul": "Mpopul (population)"}
 
@@ -42,7 +42,7 @@ def _both_rhythms(view: View) -> list[Block]:
     rows = [
         [
             RHYTHM_NAMES[part["rhythm"]].capitalize(),
-            METHOD_NAMES[part["method"]],
+            method_name(part["method"]),
             percent(part["share"]),
             count(part["n_beats"]),
             number(part["median_rr_ms"]),
@@ -86,7 +86,7 @@ def _models(view: View, ranking: Entry, *, averaged: bool) -> Table:
     for name, formula in view.entries(("bazett", "fridericia"), "af", "formulas").items():
         if formula.get("qtc_ms") is not None:
             caption += (
-                f" On the averages, {METHOD_NAMES[name]} gives {number(formula['qtc_ms'])} ms "
+                f" On the averages, {method_name(name)} gives {number(formula['qtc_ms'])} ms "
                 f"and leaves a slope of {number(formula['slope'], 3, signed=True)}."
             )
     header = ("Model", "Fit", "IR", "Slope (ms/ms)", "QTc (ms)", "RMSE (ms)")

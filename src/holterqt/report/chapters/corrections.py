@@ -6,13 +6,13 @@ from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table
 from holterqt.pages.html import count, number, percent, sentence
 from holterqt.pages.plots import density, padded_range
 from holterqt.pages.style import BLUE, GREY, INK, Key, drawing, embed, new_figure, pin_labels
-from holterqt.report.view import METHOD_NAMES, Entry, View
+from holterqt.report.view import METHOD_NAMES, Entry, View, method_name
 
 _COLUMNS = 4
 
 
 def corrections(view: View) -> Chapter | None:
-    methods = view.entries(METHOD_NAMES, "qtc")
+    methods = view.entries({**METHOD_NAMES, **view.entry("qtc")}, "qtc")
     # Without a headline these would be plausible numbers that the report has just refused.
     if not (view.headline and methods):
         return None
@@ -30,7 +30,7 @@ def corrections(view: View) -> Chapter | None:
 
 def _short_table(view: View, methods: dict[str, Entry]) -> Table:
     rows = [
-        (METHOD_NAMES[name], *(number(entry[key]) for key in ("median_ms", "mean_ms", "sd_ms")))
+        (method_name(name), *(number(entry[key]) for key in ("median_ms", "mean_ms", "sd_ms")))
         for name, entry in methods.items()
     ]
     marked = [place for place, name in enumerate(methods) if name == view.headline["method"]]
@@ -42,7 +42,7 @@ def _table(view: View, methods: dict[str, Entry]) -> Table:
     rows: list[list[str]] = []
     marked = []
     for name, entry in methods.items():
-        label = METHOD_NAMES[name] + (", extrapolated" if entry.get("extrapolated") else "")
+        label = method_name(name) + (", extrapolated" if entry.get("extrapolated") else "")
         parts = {label: entry}
         if split := entry.get("by_rhythm"):
             parts = {f"{label}, outside AF": split["sinus"], f"{label}, in AF": split["af"]}
@@ -76,7 +76,7 @@ def _row(title: str, entry: Entry) -> list[str]:
 @drawing
 def _clouds(view: View, methods: dict[str, Entry]) -> Panel:
     clouds = {"QT, uncorrected": view.qt_ms}
-    clouds |= {METHOD_NAMES[name]: view.column(f"{name}_ms") for name in methods}
+    clouds |= {method_name(name): view.column(f"{name}_ms") for name in methods}
     across = 3 if len(clouds) in (5, 6, 9) else _COLUMNS
     down = -(-len(clouds) // across)
     figure = new_figure((880, 190 * down + 40), top=24)

@@ -9,7 +9,7 @@ from holterqt.findings import messages
 from holterqt.pages.blocks import TILES_ACROSS, Tile
 from holterqt.pages.html import count, counted, duration, is_number, number, percent
 from holterqt.report import verdict
-from holterqt.report.view import METHOD_NAMES, RHYTHM_NAMES, Entry, View
+from holterqt.report.view import RHYTHM_NAMES, Entry, View, method_name
 
 _MOST_NAMED_LEADS = 4
 _INTERVALS = {"QT": "qt", "QRS": "qrs", "PR": "pr", "J-Tpeak": "jtpeak", "Tpeak-Tend": "tpte"}
@@ -24,7 +24,7 @@ def overview(view: View) -> dict[str, Any]:
         "facts": _facts(view),
         "headline": headline,
         "why_not": why_not,
-        "method": _method(headline) if headline else (),
+        "method": _method(view) if headline else (),
         "uncertainty": f"± {number(view.reading_error_ms)} ms reading error",
         "interval": f"95% sampling interval {interval(headline)} ms" if headline else "",
         "verdict": verdict.judge(view) if headline else None,
@@ -54,9 +54,13 @@ def _facts(view: View) -> list[tuple[str, str]]:
     return [*facts, ("Subject", f"{about.get('sex') or 'sex not given'}{age}")]
 
 
-def _method(part: Entry) -> tuple[str, str]:
-    name = METHOD_NAMES[part["method"]]
-    return name, f"Median of {count(part['n_beats'])} beats in {RHYTHM_NAMES[part['rhythm']]}"
+def _method(view: View) -> list[str]:
+    part, convention = view.headline, view.result.summary.get("convention")
+    return [
+        method_name(part["method"]),
+        f"Median of {count(part['n_beats'])} beats in {RHYTHM_NAMES[part['rhythm']]}",
+        *([f"T end by {convention}"] if convention else []),
+    ]
 
 
 def interval(part: Entry) -> str:

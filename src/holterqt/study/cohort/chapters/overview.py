@@ -15,6 +15,7 @@ from holterqt.study.cohort.grouping import Grouping
 from holterqt.study.cohort.members import CORRECTIONS
 from holterqt.study.cohort.sheet import Sheet, finding, interval, not_available, p_text
 from holterqt.study.statistics import groups, paired
+from holterqt.wording import formula_name
 
 
 def opening(cohort: Cohort) -> list[Block]:
@@ -24,13 +25,18 @@ def opening(cohort: Cohort) -> list[Block]:
         return []
     shown = Sheet(cohort, "Cohort").mean_sd("QTc (ms)", qtc_ms, 0)
     cohort.findings["QTc"] = f"{shown} ms, n = {len(qtc_ms)}"
+    formula = cohort.settings.qtc.formula
     spread = cohort.panel(
         "QTc of the subjects",
         figures.histogram(
             qtc_ms, "QTc (ms)", "Histogram of the subjects' QTc", {f"{MARKED_MS} ms": MARKED_MS}
         ),
-        "Each subject's headline QTc: Fridericia with memory in sinus rhythm, and the population "
-        "formula in AF.",
+        f"Each subject's headline QTc, with the correction {formula_name(formula)}"
+        + (
+            ", and the population formula in AF."
+            if formula in ("fridericia", "individual")
+            else "."
+        ),
     )
     return [spread, _picture(cohort, cohort.by, HALF)]
 
