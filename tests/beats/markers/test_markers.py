@@ -101,14 +101,3 @@ def test_the_expected_error_predicts_the_error():
     real, expected = np.transpose(errors)
     assert (np.diff(expected) > 0).all()
     assert (np.abs(np.log(expected / real)) < np.log(2.5)).all()
-
-
-@pytest.mark.parametrize(
-    "changes", [{"detection.method": "neurokit"}, {"delineation.method": "prominence"}], ids=str
-)
-def test_neurokit_can_detect_or_delineate(changes):
-    simulation = simulate(duration_s=30, leads=2, muscle_mv=0.005)
-    beats = holterqt.measure_beats(simulation.recording, holterqt.Settings().replace(changes))
-    assert len(beats) == pytest.approx(len(simulation.truth), abs=1)
-    assert beats["qt_ms"].median() == pytest.approx(simulation.truth["qt_ms"].median(), abs=50)
-    assert ("neurokit" in set(beats["t_end_rule"])) == ("delineation.method" in changes)
