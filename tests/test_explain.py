@@ -69,6 +69,14 @@ def test_the_setting_that_it_names_chooses_the_u_wave(folder):
     assert analysis.explain(AT_S, settings)["qt_ms"] == pytest.approx(nearest(again, AT_S)["qt_ms"])
 
 
+def test_it_names_a_setting_where_two_leads_end_apart(data):
+    analysis = holterqt.analyze(data / "qtdb" / "sele0126")
+    rival = sorted(analysis.explain(611.6).candidates, key=lambda each: each["chance"])[-2]
+    again = analysis.explain(611.6, analysis.settings.replace([rival["chosen_with"]]))
+    assert again["qt_ms"] == pytest.approx(rival["qt_ms"], abs=10)
+    assert abs(again["qt_ms"] - analysis.explain(611.6)["qt_ms"]) > 50
+
+
 def test_the_command_prints_words_or_json_and_draws(folder, capsys):
     picture = folder / "why.png"
     for _ in range(2):

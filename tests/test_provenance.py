@@ -74,6 +74,17 @@ def test_without_the_recording_they_stay_named_through_every_rerun(commit, tmp_p
         assert findings(summary)["versions_differ"]["scope"] == "headline"
 
 
+def test_beats_of_0_2_0_are_measured_again_with_todays_weights_unless_someone_chose_others(
+    tmp_path,
+):
+    folder = shutil.copytree(FIXTURES / "result-v1-0.2.0", tmp_path / "old")
+    chosen = holterqt.Settings.load(folder, {"t_parts.foot": 100})
+    assert holterqt.analyze(folder, chosen).settings.changes_from(holterqt.Settings()) == {
+        "t_parts.foot": 100
+    }
+    assert "downhill" in holterqt.load(folder).explain(50)["weights"]
+
+
 def test_a_cohort_of_two_releases_that_share_a_number_says_so_first(tmp_path):
     folders = [copy_of(commit, tmp_path) for commit in RELEASES]
     options = CohortOptions(report=False)

@@ -18,6 +18,8 @@ from holterqt.stage import Floats
 
 # Readers end a T wave this long after its tangent does.
 AFTER_TANGENT_S = 0.007
+# A hump that falls within this time is as steep as a T wave.
+_STEEP_FALL_S = 0.12
 Rng = np.random.Generator
 
 
@@ -58,8 +60,8 @@ def with_other_waves(beat: Beat, rng: Rng) -> Beat:
     """At most one alteration of what follows the QRS."""
     shares = {
         with_second_hump: 0.25,
-        with_separate_hump: 0.12,
-        with_sunken_t: 0.08,
+        with_separate_hump: 0.14,
+        with_sunken_t: 0.11,
         with_first_phase: 0.08,
         with_slow_tail: 0.05,
         with_flutter: 0.05,
@@ -162,6 +164,15 @@ def with_second_hump(beat: Beat, rng: Rng) -> Beat:
     return replace(beat, leads=beat.leads + second, marks=marks)
 
 
+def notched(beat: Beat, rng: Rng) -> Beat | None:
+    """With a second summit that is one beyond doubt, if there is room before the next P wave."""
+    delay = rng.uniform(0.1, 0.17)
+    if not beat.marks[1] + 0.12 < beat.marks[2] < beat.end - delay - 0.2:
+        return None
+    second = rng.uniform(0.6, 1.0) * sampled(own_t_wave(beat, rng), TIME - delay)
+    return replace(beat, leads=beat.leads + second, marks=beat.marks + np.array([0, 0, delay, 0]))
+
+
 def dip_of(leads: Floats, peak: float, delay: float) -> float:
     """The lowest point between two summits, as a share of the lower one."""
     height = np.linalg.norm(sampled(leads, peak + np.linspace(0, delay, 20)), axis=0)
@@ -172,8 +183,8 @@ def with_separate_hump(beat: Beat, rng: Rng) -> Beat:
     """A U wave of its own shape that starts about where the T wave ends, and may be the higher."""
     t_end, wave = beat.marks[2], own_t_wave(beat, rng)
     summit = np.linalg.norm(wave, axis=0).argmax()
-    start, share = t_end + rng.uniform(-0.05, 0.05), log_uniform(rng, 0.3, 2.0)
-    rise, fall = rng.uniform(0.08, 0.18), rng.uniform(0.09, 0.14)
+    start, share = t_end + rng.uniform(-0.06, 0.05), log_uniform(rng, 0.25, 2.0)
+    rise, fall = rng.uniform(0.06, 0.18), log_uniform(rng, 0.09, 0.26)
     # The T wave sinks by as much as the U wave exceeds it, as with little potassium.
     sunk = 1 / max(share, 1)
     size = wave[:, summit] * share * sunk * rng.normal(1, 0.15, len(wave))
@@ -182,7 +193,8 @@ def with_separate_hump(beat: Beat, rng: Rng) -> Beat:
     beat = with_room_after_t(beat, max(start + rise + fall + rng.uniform(0.2, 0.4) - beat.end, 0))
     delay = start + rise - TIME[summit]
     dip, marks = dip_of(sunk * wave + hump, TIME[summit], delay), beat.marks.copy()
-    if rng.random() < chance_of_later_end(share, delay, dip):
+    # Real U waves sink far more slowly than T waves, so a broad hump counts for less.
+    if rng.random() < chance_of_later_end(share * min(_STEEP_FALL_S / fall, 1), delay, dip):
         marks[2] = start + rise + 0.81 * fall + AFTER_TANGENT_S
     return replace(beat, leads=beat.leads + hump, marks=marks)
 

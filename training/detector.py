@@ -1,10 +1,10 @@
-"""Train the two networks of QRS detection: python training/detector.py DATA [--folds 3]
+"""Train the two networks of QRS detection: python training/detector.py FOLDER... --out DIR
 
-DATA holds mitdb, cpsc2021, stdb and nstdb. With --folds, the real records are cross-validated
-and no weights are written.
+A FOLDER holds recordings whose every beat is annotated, or else the public databases. With
+--folds, the real records are cross-validated and no weights are written.
 """
 
-import argparse
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +12,14 @@ from pathlib import Path
 import fitting
 import numpy as np
 import synthetic
+from folders import annotated, parser_for
 from synthetic import log_uniform
 
 import holterqt
 from holterqt.beats.detection import peaks as detection
 from holterqt.beats.detection.envelope import Envelope, envelope_of
 from holterqt.beats.network import Network
-from holterqt.evaluation.cases import find_cases
+from holterqt.evaluation.cases import Case
 from holterqt.evaluation.references import inside
 from holterqt.signal.condition import CELLS_PER_S, Conditioner
 from holterqt.stage import Floats, Ints
@@ -82,15 +83,15 @@ def with_noise(rng, samples: Floats, fs_hz: float, noises: list[Floats]) -> Floa
     return samples
 
 
-def real_examples(data: Path, noises: list[Floats], rng) -> Iterator[Example]:
-    for case in find_cases([data / name for name in ("mitdb", "cpsc2021", "stdb")])[0]:
+def real_examples(cases: list[Case], noises: list[Floats], rng) -> Iterator[Example]:
+    for case in cases:
         recording = case.open(SETTINGS)
         samples, fs_hz = recording.read(), recording.fs_hz
         beats_s, unscored = case.reference.beats["r_s"].to_numpy(), case.reference.unscored
         subject = case.name.rsplit("_", 1)[0]
         yield example(subject, samples, fs_hz, beats_s, unscored, pristine=True)
         for copy in range(COPIES if recording.duration_s > 40 else 0):
-            mixed = samples @ rng.normal(size=(2, 2)) if copy % 2 else samples
+            mixed = samples @ rng.normal(size=(samples.shape[1], 2)) if copy % 2 else samples
             mixed = mixed[:, :1] if copy < 2 else mixed
             mixed = with_noise(rng, mixed, fs_hz, noises) if copy else mixed
             pace = round(fs_hz * log_uniform(rng, 0.75, 1.3) / 10) * 10 / fs_hz
@@ -195,28 +196,42 @@ def mistakes(e: Example, networks: tuple[Network, Network]) -> tuple[int, int]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--folds", type=int, default=0)
+    parser = parser_for(__doc__)
+    parser.add_argument("--folds", type=int, default=0, help="only score, on so many folds")
+    parser.add_argument("--noise", type=Path, help="nstdb, if no FOLDER holds it")
+    parser.add_argument("--made-up", type=int, default=3500, help="strips of made-up ECG")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
-    noises = [holterqt.read(arguments.data / "nstdb" / name).read() for name in ("em", "ma")]
+    if not (arguments.out or arguments.folds):
+        parser.error("name the folder for the networks with --out, or score with --folds")
+    found = annotated(arguments.folders, ("mitdb", "cpsc2021", "stdb"), arguments.reference)
+    if not (cases := [case for _, case in found if case.reference.complete and case.has_signal]):
+        parser.error("no record has every beat annotated")
+    places = [arguments.noise or folder / "nstdb" for folder in arguments.folders]
+    if nstdb := next(filter(Path.is_dir, places), None):
+        noises = [holterqt.read(nstdb / name).read() for name in ("em", "ma")]
+    else:
+        noises = [synthetic.coloured_noise(rng, (2, 650_000), cutoff).T for cutoff in (0.02, 0.15)]
     noises = [(noise - noise.mean(axis=0)) / noise.std(axis=0) for noise in noises]
-    examples = [*real_examples(arguments.data, noises, rng), *synthetic_examples(noises, rng, 3500)]
+    examples = [
+        *real_examples(cases, noises, rng),
+        *synthetic_examples(noises, rng, arguments.made_up),
+    ]
     if not arguments.folds:
         for name, network in zip(("peaks", "context"), train(examples), strict=True):
-            fitting.save(network, fitting.WEIGHTS, name)
+            fitting.save(network, arguments.out, name, fitting.fingerprints(cases))
         return
-    records, totals = sorted({e.record for e in examples} - {""}), np.zeros(3, int)
+    records, totals = sorted({e.record for e in examples} - {""}), defaultdict(int)
+    sources = {case.name.rsplit("_", 1)[0]: case.path.parent.name for case in cases}
     for fold in range(arguments.folds):
         held = records[fold :: arguments.folds]
         networks = train([e for e in examples if e.record not in held])
         for e in (e for e in examples if e.pristine and e.record in held):
             missed, false = mistakes(e, networks)
             print(f"{e.record}: {e.beats} beats, {missed} missed, {false} false")
-            totals += np.array([e.beats, missed, false]) * (e.record.isdigit() and e.record < "300")
-    beats, missed, false = totals
-    print(f"MIT-BIH, held out: sensitivity {1 - missed / beats:.2%}, ", end="")
-    print(f"positive predictivity {1 - false / (beats - missed + false):.2%}")
+            totals[sources[e.record]] += np.array([e.beats, missed, false])
+    for source, (beats, missed, false) in totals.items():
+        print(f"{source}, held out: sensitivity {1 - missed / beats:.2%}, ", end="")
+        print(f"positive predictivity {1 - false / (beats - missed + false):.2%}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Training a holterqt.beats.network.Network with PyTorch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from holterqt.beats.network import Network
+from holterqt.evaluation.cases import Case
+from holterqt.evaluation.trained_on import fingerprint, list_of
+from holterqt.settings import Settings
 
-WEIGHTS = Path(__file__).parent.parent / "src" / "holterqt" / "beats" / "weights"
 # A processor that has these short numbers trains half as fast again with them.
 _HAS_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
 
@@ -91,8 +93,8 @@ def fit(
         optimiser.step()
         schedule.step()
         total += loss.item()
-        if step % (steps // 5) == 0:
-            print(f"  step {step}: loss {total / (steps // 5):.4f}", flush=True)
+        if step % (fifth := max(steps // 5, 1)) == 0:
+            print(f"  step {step}: loss {total / fifth:.4f}", flush=True)
             total = 0.0
     return model.as_network()
 
@@ -109,8 +111,15 @@ def classifier(inputs: np.ndarray, truth: np.ndarray, model: Model, steps: int, 
     return fit(model, next_loss, steps, **pace)
 
 
-def save(network: Network, folder: Path, name: str) -> None:
+def fingerprints(cases: Iterable[Case]) -> set[str]:
+    return {fingerprint(case, Settings()) for case in cases}
+
+
+def save(network: Network, folder: Path, name: str, learned: set[str]) -> None:
+    """`learned` are the fingerprints of its records, by which `validate` knows them again."""
     arrays = {f"weights_{i}": w.astype(np.float16) for i, w in enumerate(network.weights)}
     arrays |= {f"biases_{i}": b.astype(np.float16) for i, b in enumerate(network.biases)}
     folder.mkdir(parents=True, exist_ok=True)
     np.savez_compressed(folder / f"{name}.npz", dilations=network.dilations, **arrays)
+    list_of(folder, name).write_text("\n".join(sorted(learned)) + "\n")
+    print(f"Wrote {name}.npz. Use it with --set networks.folder={folder.resolve()}")

@@ -1,17 +1,20 @@
 """The median beats of the databases, with what their readers marked. Times are seconds."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from folders import annotated
 
 import holterqt
 from holterqt.beats.chunk import find_complexes
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, median_beats
-from holterqt.evaluation.cases import find_cases
+from holterqt.evaluation.cases import Case
+from holterqt.evaluation.trained_on import fingerprint
 from holterqt.evaluation.waves import MARKERS
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioner
@@ -21,6 +24,7 @@ SETTINGS = holterqt.Settings().replace({"run.jobs": 1})
 RATE = 250
 TIME = np.arange(-BEFORE_MS * RATE // 1000, AFTER_MS * RATE // 1000) / RATE
 FOLDS = 3
+DATABASES = ("ludb", "qtdb", "rdb", "chapman", "mitdb", "cpsc2021", "stdb")
 # The mark of a wave that is not there; one that is not known is NaN.
 NO_WAVE = 0.0
 SINUS, FLUTTER, OTHER, UNKNOWN = 0, 1, 2, -1
@@ -53,14 +57,21 @@ class Record:
     source: str
     name: str
     beats: list[Beat]
+    fingerprint: str
 
 
-def read_records(data: Path) -> list[Record]:
-    return [
-        record
-        for record in (*_marked(data), *_measured_by_muse(data), *_with_rhythm_only(data))
-        if record.beats
-    ]
+def read_records(folders: Sequence[Path], reference: str | None = None) -> list[Record]:
+    records = []
+    for source, case in annotated(folders, DATABASES, reference):
+        diagnosis = _diagnoses(case.path.parent).get(case.name)
+        if case.reference.is_whole:
+            beats = _with_one_qt(case, source, diagnosis)
+        elif case.reference.beats["q_onset_s"].notna().any():
+            beats = _marked(case, source, diagnosis)
+        else:
+            beats = _with_rhythm_only(case, source)
+        records += [Record(source, case.name, beats, fingerprint(case, SETTINGS))] * bool(beats)
+    return records
 
 
 def folds_of(records: list[Record]) -> dict[tuple[str, str], int]:
@@ -71,6 +82,8 @@ def folds_of(records: list[Record]) -> dict[tuple[str, str], int]:
         if source == "mitdb":
             folds[source, name] = folds.get(("qtdb", f"sel{name}"), folds[source, name])
     rdb, chapman = ([r for r in records if r.source == source] for source in ("rdb", "chapman"))
+    if not rdb or not chapman:
+        return folds
     likeness = _outlines(chapman) @ _outlines(rdb).T
     for record, row in zip(chapman, likeness, strict=True):
         if row.max() > 0.98:
@@ -87,45 +100,42 @@ def _outlines(records: list[Record]) -> Floats:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _marked(data: Path) -> Iterator[Record]:
-    diagnoses = pd.read_csv(data / "rdb" / "records.csv").set_index("record")["diagnosis"]
-    for source in ("ludb", "qtdb", "rdb"):
-        table = str(data / "rdb" / "markers.csv") if source == "rdb" else None
-        for case in find_cases([data / source], table)[0]:
-            marks = case.reference.beats.dropna(subset="q_onset_s")
-            has_p = marks["p_onset_s"].notna().mean()
-            if source == "rdb":
-                rhythm = _RHYTHMS.get(diagnoses[case.name], OTHER)
-            else:
-                rhythm = SINUS if has_p > 0.7 else UNKNOWN
-            no_p = has_p < 0.2 and rhythm != SINUS and source != "qtdb"
-            beats = _beats(case.open(SETTINGS), marks, source, rhythm, no_p)
-            yield Record(source, case.name, beats)
+@cache
+def _diagnoses(folder: Path) -> dict[str, str]:
+    """The rhythm of each record, if the folder's records.csv has a column `diagnosis`."""
+    table = pd.read_csv(file, dtype=str) if (file := folder / "records.csv").is_file() else {}
+    named = "record" in table and "diagnosis" in table
+    return dict(zip(table["record"], table["diagnosis"], strict=True)) if named else {}
 
 
-def _measured_by_muse(data: Path) -> Iterator[Record]:
-    """MUSE gives a QT and no places, so it is counted from our own QRS onset."""
-    for row in pd.read_csv(data / "chapman" / "records.csv").itertuples():
-        recording = holterqt.read(data / "chapman" / row.record)
-        marks = _own_qrs_bounds(recording)
-        marks["t_end_s"] = marks["q_onset_s"] + row.qt_ms / 1000
-        rhythm = _RHYTHMS.get(row.diagnosis, OTHER)
-        beats = _beats(recording, marks, "chapman", rhythm, row.diagnosis == "af")
-        yield Record("chapman", row.record, beats)
+def _marked(case: Case, source: str, diagnosis: str | None) -> list[Beat]:
+    marks = case.reference.beats.dropna(subset="q_onset_s")
+    has_p = marks["p_onset_s"].notna().mean()
+    rhythm = _RHYTHMS.get(diagnosis, OTHER) if diagnosis else SINUS if has_p > 0.7 else UNKNOWN
+    # Only these readers marked every P wave that there is.
+    no_p = has_p < 0.2 and rhythm != SINUS and source in ("ludb", "rdb")
+    return _beats(case.open(SETTINGS), marks, source, rhythm, no_p, is_marked=True)
 
 
-def _with_rhythm_only(data: Path) -> Iterator[Record]:
-    """Stretches of Holters, which show what the atria look like in other leads and in noise."""
-    for case in find_cases([data / name for name in ("mitdb", "cpsc2021", "stdb")])[0]:
-        recording, labels = case.open(SETTINGS), case.reference.beats
-        marks, beats = _own_qrs_bounds(recording), []
-        epochs = marks["r_s"] // SETTINGS.shape.epoch_s
-        for epoch in np.unique(epochs)[:: max(epochs.nunique() // _EPOCHS_PER_HOLTER, 1)]:
-            named = set(labels["rhythm"][labels["r_s"] // SETTINGS.shape.epoch_s == epoch])
-            if named == {"af"} or named == {"sinus"} or case.path.parent.name == "stdb":
-                rhythm = OTHER if named == {"af"} else SINUS
-                beats += _beats(recording, marks[epochs == epoch], "", rhythm, rhythm == OTHER)
-        yield Record(case.path.parent.name, case.name, beats)
+def _with_one_qt(case: Case, source: str, diagnosis: str | None) -> list[Beat]:
+    """A cart gives a QT and no places, so it is counted from our own QRS onset."""
+    marks = _own_qrs_bounds(recording := case.open(SETTINGS))
+    marks["t_end_s"] = marks["q_onset_s"] + case.reference.beats["qt_ms"].iloc[0] / 1000
+    rhythm = _RHYTHMS.get(diagnosis, OTHER) if diagnosis else UNKNOWN
+    return _beats(recording, marks, source, rhythm, diagnosis == "af")
+
+
+def _with_rhythm_only(case: Case, source: str) -> list[Beat]:
+    """Stretches of a Holter, which show what the atria look like in other leads and in noise."""
+    recording, labels = case.open(SETTINGS), case.reference.beats
+    marks, beats = _own_qrs_bounds(recording), []
+    epochs = marks["r_s"] // SETTINGS.shape.epoch_s
+    for epoch in np.unique(epochs)[:: max(epochs.nunique() // _EPOCHS_PER_HOLTER, 1)]:
+        named = set(labels["rhythm"][labels["r_s"] // SETTINGS.shape.epoch_s == epoch])
+        if named == {"af"} or named == {"sinus"} or source == "stdb":
+            rhythm = OTHER if named == {"af"} else SINUS
+            beats += _beats(recording, marks[epochs == epoch], source, rhythm, rhythm == OTHER)
+    return beats
 
 
 def _own_qrs_bounds(recording: holterqt.Recording) -> pd.DataFrame:
@@ -134,9 +144,14 @@ def _own_qrs_bounds(recording: holterqt.Recording) -> pd.DataFrame:
 
 
 def _beats(
-    recording: holterqt.Recording, reference: pd.DataFrame, source: str, rhythm: int, no_p: bool
+    recording: holterqt.Recording,
+    reference: pd.DataFrame,
+    source: str,
+    rhythm: int,
+    no_p: bool,
+    is_marked: bool = False,
 ) -> list[Beat]:
-    """The median beats of the marked beats, and a few of those beats on their own."""
+    """The median beats of the reference's beats. If each is marked, a few on their own too."""
     if reference.empty:
         return []
     conditioner = Conditioner(recording, SETTINGS.signal)
@@ -162,7 +177,7 @@ def _beats(
             end,
             typical.loc[group].to_numpy(),
             rhythm if usual else UNKNOWN,
-            source in ("ludb", "qtdb", "rdb"),
+            is_marked,
         )
 
     medians = found.medians(signal, SETTINGS.signal)
@@ -170,7 +185,7 @@ def _beats(
     for group in sizes.sort_values(ascending=False).index:
         beats += [described(medians, group, group)] * min(sizes[group], 12)
     alone = marks.index.to_numpy()[1::7]
-    if source in ("chapman", "") or not len(alone):
+    if not is_marked or not len(alone):
         return beats
     zero_at, stops = found.onset[alone] - signal.count(26), found.next_onset[alone]
     single = median_beats(signal, found.anchor[alone], np.arange(len(alone)), zero_at, stops)

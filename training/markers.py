@@ -1,11 +1,13 @@
-"""Train the two networks that read median beats: python training/markers.py DATA
+"""Train the two networks that read median beats: python training/markers.py FOLDER... --out DIR
 
-DATA holds ludb, qtdb, rdb, chapman, mitdb, cpsc2021 and stdb. With --fold K, the records of that
-fold of three are left out, and named beside the weights for `t_end.py` and the benchmarks.
+A FOLDER holds recordings with wave bounds or one QT each, or else the public databases. With only
+a few records of your own, go on from the shipped networks: --start shipped --steps 2000. With
+--fold K, the records of that fold of three are left out, and named beside the weights for
+`t_end.py` and the benchmarks.
 """
 
-import argparse
 import json
+import math
 import pickle
 from pathlib import Path
 
@@ -13,18 +15,22 @@ import fitting
 import numpy as np
 import torch
 from altered_beats import altered, as_medians, as_recorded, made_up
+from folders import OWN, parser_for
 from marked_beats import NO_WAVE, RATE, SETTINGS, TIME, Beat, Record, folds_of, read_records
 from torch import Tensor
 
 from holterqt.beats.markers import qrs_guide, wave_guide
 from holterqt.beats.markers.qrs_bounds import rough_onset_ms, spatial_velocity, zeroed
-from holterqt.beats.network import Network, read_network
+from holterqt.beats.network import WEIGHTS, Network, read_network
 from holterqt.beats.shapes.medians import BEFORE_MS
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.evaluation.trained_on import list_of
 from holterqt.signal.baseline import magnitude
 
-# The share of the examples that each source gives; the rest is made up.
+# The sources that are there give examples in these proportions. A fixed share is made up.
+MADE_UP_SHARE = 0.235
 SHARES = {
+    OWN: 0.4,
     "ludb": 0.11,
     "qtdb": 0.13,
     "rdb": 0.35,
@@ -39,18 +45,20 @@ QRS_DILATIONS, WAVE_DILATIONS = [1, 1, 2, 4, 8, 2, 1], [1, 1, 2, 4, 8, 16, 24, 6
 # The spread, in positions, that a mark is given: QRS onset and end; T end and P onset.
 QRS_BLUR, WAVE_BLUR = torch.tensor([0.5, 0.6]), torch.tensor([0.9, 0.8])
 # A reader's T end gets more, so that a long training does not learn it by heart.
-READERS_BLUR = {"ludb": 0.25, "qtdb": 0.7, "rdb": 0.25, "chapman": 0.25}
+READERS_BLUR = {"ludb": 0.25, "qtdb": 0.7, "rdb": 0.25, "chapman": 0.25, OWN: 0.25}
 Examples = dict[str, np.ndarray]
 
 
 def examples(records: list[Record], folds: dict, count: int, rng: np.random.Generator) -> Examples:
-    by_source = [[r for r in records if r.source == source] for source in SHARES]
-    shares = [*SHARES.values(), 1 - sum(SHARES.values())]
+    sources = {r.source: SHARES[r.source] for r in records}
+    by_source = [[r for r in records if r.source == source] for source in sources]
+    shares = [(1 - MADE_UP_SHARE) * each / sum(sources.values()) for each in sources.values()]
+    shares.append(MADE_UP_SHARE)
     parts = []
-    for _ in range(count // 2000):
+    for _ in range(-(-count // 2000)):
         by_leads: dict[int, list[tuple[Beat, int, float]]] = {}
         for source in rng.choice(len(shares), 2000, p=shares):
-            if source == len(SHARES):
+            if source == len(sources):
                 beat, fold, blur = made_up(rng), -1, 0.0
             else:
                 record = by_source[source][rng.integers(len(by_source[source]))]
@@ -171,26 +179,34 @@ def train_waves(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser = parser_for(__doc__)
     parser.add_argument("--fold", type=int)
     parser.add_argument("--steps", type=int, default=60_000)
-    parser.add_argument("--out", type=Path, default=fitting.WEIGHTS)
     parser.add_argument("--examples", type=Path, help="a file that keeps them for the next run")
-    parser.add_argument("--start", type=Path, help="a folder whose networks are trained further")
+    parser.add_argument("--start", help="`shipped`, or a folder whose networks are trained further")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
+    if not arguments.out:
+        parser.error("name the folder for the networks with --out")
     if arguments.examples and arguments.examples.exists():
-        folds, pool = pickle.loads(arguments.examples.read_bytes())
+        records, pool = pickle.loads(arguments.examples.read_bytes())
     else:
-        records = read_records(arguments.data)
-        folds = folds_of(records)
-        pool = examples(records, folds, EXAMPLES, rng)
+        if not (records := read_records(arguments.folders, arguments.reference)):
+            parser.error("no record has wave bounds, a QT or a rhythm on a beat that was found")
+        count = min(EXAMPLES, BATCH * arguments.steps // 4)
+        pool = examples(records, folds_of(records), count, rng)
         if arguments.examples:
-            arguments.examples.write_bytes(pickle.dumps((folds, pool)))
-    rows = np.flatnonzero(pool["fold"] != arguments.fold)
-    for name, train in (("qrs", train_qrs), ("waves", train_waves)):
-        start = arguments.start and read_network(arguments.start / f"{name}.npz")
-        fitting.save(train(pool, rows, arguments.steps, rng, start), arguments.out, name)
+            arguments.examples.write_bytes(pickle.dumps((records, pool)))
+    rows, folds = np.flatnonzero(pool["fold"] != arguments.fold), folds_of(records)
+    learned = {r.fingerprint for r in records if folds[r.source, r.name] != arguments.fold}
+    earlier = arguments.start and (
+        WEIGHTS if arguments.start == "shipped" else Path(arguments.start)
+    )
+    # The QRS is the easier to learn.
+    for name, train, share in (("qrs", train_qrs, 1 / 3), ("waves", train_waves, 1)):
+        start = earlier and read_network(earlier / f"{name}.npz")
+        before = set(list_of(earlier, name).read_text().split() if earlier else ())
+        network = train(pool, rows, math.ceil(share * arguments.steps), rng, start)
+        fitting.save(network, arguments.out, name, learned | before)
     if arguments.fold is not None:
         held = ["/".join(key) for key, fold in folds.items() if fold == arguments.fold]
         (arguments.out / "held_out.json").write_text(json.dumps(held))

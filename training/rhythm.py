@@ -1,24 +1,23 @@
 """Train the network that tells AF from RR intervals, and cross-validate it by subject.
 
-    python training/rhythm.py DATA            # score on subjects left out of training
-    python training/rhythm.py DATA --write    # train on all, replace the shipped weights
+    python training/rhythm.py FOLDER...              # score on subjects left out of training
+    python training/rhythm.py FOLDER... --out DIR    # train on all
 
-DATA holds PhysioNet's afdb, nsrdb, mitdb, cpsc2021 and afpdb. Only beat times and labels are read.
+A FOLDER holds records whose beats and rhythms are annotated, or else the public databases. Only
+beat times and labels are read.
 """
 
-import argparse
-from pathlib import Path
 from typing import NamedTuple
 
 import fitting
 import numpy as np
+from folders import annotated, parser_for
 from rhythm_series import training_series
 
 from holterqt.beats.judging import af_odds
 from holterqt.beats.judging.af_odds import rr_features
 from holterqt.beats.judging.rhythm import find_af
 from holterqt.beats.running import running_mean, runs, shifted
-from holterqt.io.annotations import read_beat_annotations
 from holterqt.settings import Settings
 
 HIDDEN_UNITS = 20
@@ -26,6 +25,7 @@ MADE_UP_SERIES = 12_000
 ROWS_PER_SERIES = 12
 ROWS_PER_RECORD = 5000
 FOLDS = 4
+DATABASES = ("afdb", "nsrdb", "mitdb", "cpsc2021", "afpdb")
 
 
 class Record(NamedTuple):
@@ -41,24 +41,21 @@ class Record(NamedTuple):
         return self.conducted & shifted(self.conducted, 1, True) & np.isfinite(self.rr_ms)
 
 
-def read_record(header):
-    database, name = header.parent.name, header.stem
-    beats = read_beat_annotations(header).query("label != 'Q'")
+def read_record(database, case):
+    name, beats = case.name, case.reference.beats.query("label != 'Q'")
     in_af = (beats.rhythm == "af").to_numpy()
     # Beside AF, "other" is mostly flutter, which can be as irregular: it teaches nothing.
     doubtful = (beats.rhythm == "other").to_numpy() & (in_af.any() or database != "mitdb")
-    rr_ms = np.diff(beats.time_s, prepend=np.nan) * 1000
+    # The reference leaves flutter without a rhythm, as it does a record whose rhythm is unmarked.
+    doubtful |= (beats.rhythm == "").to_numpy() & (beats.rhythm != "").any()
+    doubtful &= database != "cpsc2021"
+    rr_ms = np.diff(beats.r_s, prepend=np.nan) * 1000
     rr_ms[(rr_ms < 200) | (rr_ms > 3000)] = np.nan
     subject = name.rpartition("_")[0] or name
     if database == "afpdb":  # numbered in pairs
         subject = f"{name[0]}{(int(name[1:]) + 1) // 2}"
-    conducted = beats.label.isin(["N", "S"]).to_numpy()
+    conducted = beats.label.isin(["N", "S", ""]).to_numpy()
     return Record(database, name, subject, rr_ms, conducted, np.where(doubtful, np.nan, in_af))
-
-
-def read_records(data):
-    patterns = ("afdb/*.hea", "nsrdb/*.hea", "mitdb/*.hea", "cpsc2021/*.hea", "afpdb/???.hea")
-    return [read_record(header) for pattern in patterns for header in sorted(data.glob(pattern))]
 
 
 def stretches(records, truth):
@@ -117,7 +114,7 @@ def held_out_networks(records):
 def print_scores(records, networks, settings):
     totals = {}
     for record, network in zip(records, networks, strict=True):
-        af = find_af(record.rr_ms, record.conducted, settings, network=network)
+        af = find_af(record.rr_ms, record.conducted, settings, network)
         is_af, not_af = (
             record.conducted & (record.truth == 1),
             record.conducted & (record.truth != 1),
@@ -138,15 +135,19 @@ def print_score(name, found, af_beats, cleared, other_beats):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--write", action="store_true")
+    parser = parser_for(__doc__)
     arguments = parser.parse_args()
-    records = read_records(arguments.data)
-    if not records:
-        parser.error(f"{arguments.data} holds none of the databases")
-    if arguments.write:
-        fitting.save(fit(records), fitting.WEIGHTS, "af_odds")
+    # The continuations of afpdb hold AF that is not annotated.
+    found = [
+        (source, case)
+        for source, case in annotated(arguments.folders, DATABASES, arguments.reference)
+        if case.reference.complete and not (source == "afpdb" and case.name.endswith("c"))
+    ]
+    if not (records := [read_record(*each) for each in found]):
+        parser.error("no record has every beat annotated")
+    if arguments.out:
+        learned = fitting.fingerprints(case for _, case in found)
+        fitting.save(fit(records), arguments.out, "af_odds", learned)
     else:
         print_scores(records, held_out_networks(records), Settings().rhythm)
 

@@ -112,7 +112,7 @@ def with_detector_errors(rng, rr_ms):
 def not_af(rng, real):
     if rng.random() < 0.05:
         return made_up_sick_sinus(rng)
-    rr_ms = excerpt(rng, real) if rng.random() < 0.55 else made_up_sinus(rng)
+    rr_ms = excerpt(rng, real) if rng.random() < 0.55 and real else made_up_sinus(rng)
     kind = rng.random()
     # Heavy ectopy on top of a wildly varying sinus rhythm is beyond anyone's telling.
     if np.median(np.abs(np.diff(np.log(rr_ms)))) < 0.045 and kind < 0.6:
@@ -122,7 +122,7 @@ def not_af(rng, real):
 
 def in_af(rng, real):
     kind = rng.random()
-    if kind < 0.7:
+    if kind < 0.7 and real:
         return excerpt(rng, real)
     return made_up_af(rng) if kind < 0.85 else made_up_coarse_af(rng)
 

@@ -9,102 +9,102 @@ two folds go into each FOLD, for the benchmarks.
 
 import argparse
 import pickle
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import tomli_w
 from marked_beats import SETTINGS, read_records
-from readings import PART_NAMES, TERM_NAMES, Readings, collect
+from readings import FoldReadings, collect
 from scipy.optimize import minimize
 
 from holterqt.beats.markers.chances import choose
 from holterqt.beats.markers.reading_error import SIGNS
-from holterqt.beats.network import chances_from
+from holterqt.evaluation.tuning import weights as fitter
+from holterqt.evaluation.tuning.weights import (
+    GUIDE_SHARE,
+    OFFSET,
+    PART_NAMES,
+    SHAPE_NAMES,
+    TERM_NAMES,
+    Weights,
+)
 from holterqt.settings import fitted
+from holterqt.settings.loading import as_tree
 from holterqt.stage import Floats
 
-Weights = dict[str, dict[str, float]]
 READERS = ("ludb", "qtdb", "rdb")
 # What is added to each source's QT, so that they agree on where a like wave ends. MUSE reads long,
-# an altered beat's mark is that of the networks' training, and the simulator's is the bare tangent.
-HABITS_MS = {"chapman": -14, "rdb": 2, "altered": -3, "simulated": 4}
+# a notched beat's mark is that of the networks' training, and the simulator's is the bare tangent.
+HABITS_MS = {"chapman": -14, "rdb": 2, "notched": -3, "simulated": 4}
 # How much a record of each source counts, in the placement and in the choice. The small databases
-# count for more than their size, and altered beats say nothing of where readers mark.
+# count for more than their size, and notched beats say nothing of where readers mark.
 PLACING = {"ludb": 3, "qtdb": 2, "rdb": 1.1, "chapman": 0.4, "simulated": 2}
-CHOOSING = {"ludb": 3, "qtdb": 3, "rdb": 1, "chapman": 1, "simulated": 1, "altered": 0.15}
-# A reader's mark lies about this near to the end of the descent that it belongs to.
-READERS_SD_MS, STRAY_SHARE = 16, 0.01
+CHOOSING = {
+    "ludb": 3,
+    "qtdb": 3,
+    "rdb": 1,
+    "chapman": 1,
+    "simulated": 1,
+    "notched": 0.02,
+}
 HELD_SHARE = 0.9
+# Where the fit sets out, and how loosely it is held there, as an SD. Two weights are held near 1,
+# at which the chances stand as they are. A surer network would choose no better, and would offer
+# the other end too seldom. Of like epochs, the few long marked recordings tell little.
+PLAIN = dict.fromkeys((*TERM_NAMES, *PART_NAMES), 0.0)
+PLAIN |= {"t_terms.network": 1.0, "t_terms.like_epochs": 1.0}
+LEEWAY = dict(zip(PLAIN, (0.12, 2, 2, 2, 2, 0.2, 0.5, 200, 200, 1, 20), strict=True))
 # The marked databases hold so few slow tails that shares from 0 to 0.25 fit them alike. The drug
 # strips, which have such tails, are read the better the higher it is.
-TANGENT_SHARE = 0.2
+# Shares of the guide from 0.6 to 1 fit them about alike too. The lower ones put more beats within
+# 25 ms, and are steadier in noise.
+GIVEN = {"t_parts.tangent": 0.2, GUIDE_SHARE: 0.7}
+# These are for other laboratories. The network has learned these readers' habits by itself.
+GIVEN |= {"t_terms.wave_to_come": 0.0, "t_terms.downhill": 0.0}
 
 
-def by_source(rows: Readings, values: dict[str, float]) -> Floats:
+def by_source(rows: FoldReadings, values: dict[str, float]) -> Floats:
     return np.select([rows.source == name for name in values], list(map(float, values.values())))
 
 
-def errors_ms(rows: Readings, parts: Floats) -> Floats:
-    """(beats, candidates)."""
-    return rows.slows_ms + rows.parts @ parts - (rows.qt_ms + by_source(rows, HABITS_MS))[:, None]
+def agreed(rows: FoldReadings, counts: dict[str, float]) -> FoldReadings:
+    """With each source's habit taken out of its marks, and its records counting for so much."""
+    habit_ms = by_source(rows, HABITS_MS)[:, None]
+    return replace(
+        rows,
+        counts_for=rows.counts_for * by_source(rows, counts),
+        slows_ms=rows.slows_ms - habit_ms,
+        expected_ms=rows.expected_ms - habit_ms,
+    )
 
 
-def chances(rows: Readings, terms: Floats) -> Floats:
-    return chances_from(np.where(rows.offered, rows.terms @ terms, -np.inf)) * rows.offered
+def chosen_errors_ms(rows: FoldReadings, weights: Weights) -> Floats:
+    return choose(rows.errors_ms(weights), rows.chances(weights), SETTINGS.delineation).end_ms
 
 
-def chosen_errors_ms(rows: Readings, terms: Floats, parts: Floats) -> Floats:
-    return choose(errors_ms(rows, parts), chances(rows, terms), SETTINGS.delineation).end_ms
+def refit(
+    rows: FoldReadings, weights: Weights, names: Sequence[str], without: Collection[str] = ()
+) -> Weights:
+    """Fit these weights afresh, and set those of `without` to zero."""
+    counts = CHOOSING if names[0] in TERM_NAMES else PLACING
+    usual = weights | {n: (PLAIN | GIVEN)[n] for n in names} | dict.fromkeys(without, 0.0)
+    free = {name: LEEWAY[name] for name in names if name not in (*GIVEN, *without)}
+    return fitter.fit(agreed(rows, counts), usual, free) if free else usual
 
 
-def nearness(rows: Readings, parts: Floats) -> Floats:
-    """(beats, candidates): how well each end explains the reader's mark."""
-    return np.exp(-0.5 * (errors_ms(rows, parts) / READERS_SD_MS) ** 2) + STRAY_SHARE
+def fit_parts(rows: FoldReadings, weights: Weights, without: Collection[str] = ()) -> Weights:
+    """The shape's parts come first and alone, so that they place the end well without the guide."""
+    shaped = refit(rows, weights | {GUIDE_SHARE: 0.0}, [*SHAPE_NAMES, OFFSET], without)
+    return refit(rows, shaped, [GUIDE_SHARE, OFFSET], without)
 
 
-def surprise(rows: Readings, terms: Floats, parts: Floats) -> Floats:
-    """Per beat, the negative logarithm of the chance given to ends near the reader's."""
-    return -np.log((chances(rows, terms) * nearness(rows, parts)).sum(axis=1))
-
-
-def fit_terms(rows: Readings, parts: Floats, names: Sequence[str] = TERM_NAMES) -> Floats:
-    """A conditional logit. The terms that are not named get no weight."""
-    weight, used = rows.share * by_source(rows, CHOOSING), np.isin(TERM_NAMES, names)
-    near, start = nearness(rows, parts), 1.0 * np.isin(TERM_NAMES, ("network", "like_epochs"))
-    # Few marked recordings are long enough to tell much of like epochs, so that weight is held
-    # towards 1, at which they simply pool their chances.
-    hold = np.where(np.equal(TERM_NAMES, "like_epochs"), 10, 0.1)
-
-    def loss(terms: Floats) -> tuple[float, Floats]:
-        chance = chances(rows, terms * used)
-        likely = (chance * near).sum(axis=1)
-        pull = (chance - chance * near / likely[:, None]) * weight[:, None]
-        slope = np.tensordot(pull, rows.terms) * used + 2 * hold * (terms - start)
-        return hold @ (terms - start) ** 2 - weight @ np.log(likely), slope
-
-    return minimize(loss, start, method="L-BFGS-B", jac=True).x * used
-
-
-def fit_parts(rows: Readings, terms: Floats, names: Sequence[str] = PART_NAMES) -> Floats:
-    """Robust least squares on the likeliest descents, without the marks that lie on others."""
-    best, used = chances(rows, terms).argmax(axis=1), np.isin(PART_NAMES, names)
-    is_given = np.equal(PART_NAMES, "tangent")
-    given = TANGENT_SHARE * is_given * used
-    values = rows.parts[np.arange(len(rows)), best] * used * ~is_given
-    wanted_ms = -errors_ms(rows, given)[np.arange(len(rows)), best]
-    weight, parts = rows.share * by_source(rows, PLACING) * (np.abs(wanted_ms) < 55), 0.0 * used
-    for _ in range(20):
-        root = np.sqrt(weight / np.hypot(1, (wanted_ms - values @ parts) / 10))
-        parts = np.linalg.lstsq(values * root[:, None], wanted_ms * root)[0]
-    return given + parts
-
-
-def fit_reading_error(rows: Readings, error_ms: Floats, names: Sequence[str] = SIGNS) -> Floats:
+def fit_reading_error(rows: FoldReadings, error_ms: Floats, names: Sequence[str] = SIGNS) -> Floats:
     """Quantile regression of the logarithm of the error."""
     marked = np.isin(rows.source, READERS)
     signs, size_ms = rows.signs[marked] * np.isin(SIGNS, names), np.abs(error_ms[marked])
-    weight = (rows.share * by_source(rows, PLACING))[marked]
+    weight = (rows.counts_for * by_source(rows, PLACING))[marked]
 
     def loss(weights: Floats) -> float:
         over = np.log(size_ms + 1e-9) - signs @ weights
@@ -116,24 +116,22 @@ def fit_reading_error(rows: Readings, error_ms: Floats, names: Sequence[str] = S
     return minimize(loss, 3.0 * np.equal(SIGNS, "usual"), method="BFGS").x
 
 
-def fit(rows: Readings) -> Weights:
-    terms = 1.0 * np.isin(TERM_NAMES, ("network", "like_epochs"))
+def fit(rows: FoldReadings) -> Weights:
+    weights = PLAIN
     for _ in range(2):
-        parts = fit_parts(rows, terms)
-        terms = fit_terms(rows, parts)
-    error_ms = chosen_errors_ms(rows, terms, parts) + by_source(rows, HABITS_MS)
-    found = {
-        "t_terms": (TERM_NAMES, terms),
-        "t_parts": (PART_NAMES, parts),
-        "reading_error": (SIGNS, fit_reading_error(rows, error_ms)),
-    }
-    return {
-        section: {name: float(f"{value:.3g}") for name, value in zip(*named, strict=True)}
-        for section, named in found.items()
-    }
+        weights = refit(rows, fit_parts(rows, weights), TERM_NAMES)
+    return weights
 
 
-def readings_from(description: str | None) -> tuple[Readings, list[Path]]:
+def with_reading_error(rows: FoldReadings) -> dict[str, dict[str, float]]:
+    """All of fitted.toml."""
+    weights = fit(rows)
+    signs = fit_reading_error(rows, chosen_errors_ms(rows, weights))
+    rounded = {name: float(f"{value:.3g}") for name, value in zip(SIGNS, signs, strict=True)}
+    return as_tree(weights) | {"reading_error": rounded}
+
+
+def readings_from(description: str | None) -> tuple[FoldReadings, list[Path]]:
     """By the command line, which this script shares with benchmarks/terms.py."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path)
@@ -142,7 +140,7 @@ def readings_from(description: str | None) -> tuple[Readings, list[Path]]:
     given = parser.parse_args()
     if given.readings and given.readings.exists():
         return pickle.loads(given.readings.read_bytes()), given.folds
-    rows = collect(given.data, given.folds, read_records(given.data), SETTINGS)
+    rows = collect(given.data, given.folds, read_records([given.data]), SETTINGS)
     if given.readings:
         given.readings.write_bytes(pickle.dumps(rows))
     return rows, given.folds
@@ -151,5 +149,9 @@ def readings_from(description: str | None) -> tuple[Readings, list[Path]]:
 if __name__ == "__main__":
     readings, folders = readings_from(__doc__)
     for fold, folder in enumerate(folders):
-        (folder / fitted.FILE.name).write_text(tomli_w.dumps(fit(readings[readings.fold != fold])))
-    fitted.FILE.write_text("# Written by training/t_end.py.\n\n" + tomli_w.dumps(fit(readings)))
+        (folder / fitted.FILE.name).write_text(
+            tomli_w.dumps(with_reading_error(readings[readings.fold != fold]))
+        )
+    fitted.FILE.write_text(
+        "# Written by training/t_end.py.\n\n" + tomli_w.dumps(with_reading_error(readings))
+    )

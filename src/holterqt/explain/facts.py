@@ -23,6 +23,8 @@ _REACH_S = 2.0
 _LEAD = 1.0
 # A weight beyond this would let one term decide every beat, and is not suggested.
 _GREATEST_WEIGHT = 40
+# A negative weight of these would choose a rise, or whatever the network likes least.
+_NEVER_NEGATIVE = ("network", "downhill")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +110,6 @@ def _edit_notes(beat: pd.Series) -> tuple[str, ...]:
         raise NotMeasurableError("A person added this beat, so it has no markers. Choose another.")
     if {beat.get("t_end_rule"), beat.get("q_onset_rule")} & {"edited", "anchored"}:
         return (f"A person has since moved its markers, to a QT of {beat['qt_ms']:.0f} ms.",)
-    if beat.get("t_end_rule") == "neurokit":
-        return ("NeuroKit2 placed this beat's markers. The candidates are holterqt's own.",)
     return ()
 
 
@@ -138,9 +138,11 @@ def _case(
 def summary_of(case: Case) -> dict[str, Any]:
     """What `explain --json` prints. A QT is this beat's, had its T wave ended there."""
     beat, t_ends, chosen = case.beat, case.t_ends, case.t_ends[case.chosen]
+    rules = case.settings.delineation
     median_qt_ms = chosen["t_end_ms"] - case.onset["at_ms"]
-    is_ours = np.isfinite(beat["qt_ms"]) and beat["t_end_rule"] != "neurokit"
-    own_ms = beat["qt_ms"] - median_qt_ms if is_ours else 0.0
+    # Up to version 0.2.0, NeuroKit2 placed a beat's markers apart from its median beat's.
+    follows = np.isfinite(beat["qt_ms"]) and beat["t_end_rule"] != "neurokit"
+    own_ms = beat["qt_ms"] - median_qt_ms if follows else 0.0
 
     def qt_ms(at_ms: float) -> float:
         return float(at_ms - case.onset["at_ms"] + own_ms)
@@ -167,13 +169,15 @@ def summary_of(case: Case) -> dict[str, Any]:
         "candidates": candidates,
         "weights": weights.to_dict(),
         "placement": {
-            "convention": case.settings.delineation.t_placement,
+            "convention": rules.t_placement,
+            "plugin": rules.plugin if beat["t_end_rule"] != "neurokit" else None,
             "slows_ms": qt_ms(chosen["slows_ms"]),
             "parts_ms": parts_ms | {"near_ends": chosen["t_end_ms"] - chosen["at_ms"]},
             "qt_ms_by": {
                 "readers": qt_ms(by_readers_ms + chosen["t_end_ms"] - chosen["at_ms"]),
                 "tangent": qt_ms(chosen["tangent_ms"]),
                 "threshold": qt_ms(chosen["threshold_ms"]),
+                **({"global": qt_ms(chosen["t_end_ms"])} if rules.t_placement == "global" else {}),
             },
             "rule": beat["t_end_rule"],
         },
@@ -204,16 +208,17 @@ def _named(records: NDArray[np.void], prefix: str, section: Any) -> tuple[pd.Dat
 
 def _to_choose(row: int, values: pd.DataFrame, weights: pd.Series) -> str | None:
     """The least change of one weight, for its size, under which this candidate leads the rest."""
-    ahead = (values.iloc[row] - values.drop(index=row)).astype(float)
+    # It must lead the ripples too, which were not kept because they scored below all of these.
+    lowest = (values * weights).drop(columns="like_epochs").sum(axis=1).min()
+    ripple = pd.DataFrame({"network": [lowest / (weights["network"] or 1)]})
+    ahead = values.iloc[row] - pd.concat([values.drop(index=row), ripple]).fillna(0)
     lacking = _LEAD - ahead.to_numpy() @ weights.to_numpy()
     options = []
     for name in values.columns.drop("like_epochs"):
-        gain = ahead[name].to_numpy()
+        gain, least = ahead[name].to_numpy(), -_GREATEST_WEIGHT * (name not in _NEVER_NEGATIVE)
         for change in lacking[gain != 0] / gain[gain != 0]:
             weight = np.round(weights[name] + 1.1 * change, 1)
-            is_sensible = (
-                (0 if name == "network" else -_GREATEST_WEIGHT) <= weight <= _GREATEST_WEIGHT
-            )
+            is_sensible = least <= weight <= _GREATEST_WEIGHT
             if is_sensible and ((weight - weights[name]) * gain >= lacking - _LEAD / 2).all():
                 # Turning the network's weight down unsettles every beat, so it comes last.
                 cost = (name == "network", abs(change) / max(abs(weights[name]), 1))

@@ -56,7 +56,12 @@ def sentences(summary: Summary) -> list[str]:
 def _on_t_end(summary: Summary) -> str:
     placement = summary["placement"]
     by_ms, convention = placement["qt_ms_by"], placement["convention"]
-    text = f"T end: the highest sum of terms wins. Its {convention} gives"
+    if plugin := placement["plugin"]:
+        return (
+            f"T end: the plug-in {plugin} placed it. The descent nearest to that would end at "
+            f"{_by_each(by_ms)} ms. With --set delineation.method=tangent, holterqt chooses."
+        )
+    text = f"T end: the highest sum of terms wins. Its {convention} end gives"
     if convention == "readers":
         parts = [
             f"{name} {number(ms, signed=True)}"
@@ -67,13 +72,15 @@ def _on_t_end(summary: Summary) -> str:
             f"T end: the highest sum of terms wins. That descent slows at "
             f"{number(placement['slows_ms'])} ms, and t_parts ({', '.join(parts) or 'none'}) give"
         )
-    others = " and ".join(
-        f"{name} {number(ms)}" for name, ms in by_ms.items() if name != convention
-    )
+    others = _by_each({name: ms for name, ms in by_ms.items() if name != convention})
     text += f" {number(by_ms[convention])} ms. By delineation.t_placement, {others} ms."
     if is_number(other_ms := summary["other_qt_ms"]):
         text += f" A QT of {number(other_ms)} ms is offered as the other reading."
     return text
+
+
+def _by_each(by_ms: dict[str, float]) -> str:
+    return ", ".join(f"{name} {number(ms)}" for name, ms in by_ms.items())
 
 
 def _on_beat(summary: Summary) -> str:

@@ -22,8 +22,6 @@ _FOOT_MS, _FOOT_SHARES = np.arange(12, 29, SLOW_STEP_MS), (0.0, 0.16)
 _NEXT_MS, _NEXT_SHARES = np.arange(44, 109, SLOW_STEP_MS), (0.06, 0.2)
 # A usual descent takes this long from its steepest point to slow. A slower one has a longer foot.
 _USUAL_SLOWING_MS = 40
-# Readers end a T wave early if it would otherwise end closer than this to the next QRS.
-_CROWDED_MS = 180
 # An end climbs so many times to the mean of the guide's chances within about this time. Where they
 # add up to less than the faint chance, it stays.
 _CLIMBS, _NEARBY_MS, _FAINT_CHANCE = 2, 24, 0.01
@@ -60,12 +58,6 @@ def next_wave(seen: Evidence) -> Floats:
     return np.clip(aside.mean(axis=1) / descents.speed, *_NEXT_SHARES)
 
 
-def crowding(seen: Evidence) -> Floats:
-    """By how many ms the room before the next QRS is too short."""
-    room_ms = seen.waves.next_qrs_ms[seen.descents.beat] - seen.descents.slows_ms
-    return np.maximum(_CROWDED_MS - room_ms, 0)
-
-
 def network(seen: Evidence) -> Floats:
     """How many ms after the end so far the guide expects a reader's mark, if it does so nearby."""
     chance, lags_ms = seen.guide.t_end, seen.guide.times_ms[:, None] - seen.guide.times_ms
@@ -82,7 +74,7 @@ def offset(seen: Evidence) -> Floats:
     return np.ones(len(seen.descents))
 
 
-PARTS = (tangent, foot, next_wave, crowding, network, offset)
+PARTS = (tangent, foot, next_wave, network, offset)
 
 
 def placed(seen: Evidence, weights: PartSettings) -> tuple[Evidence, Floats]:
