@@ -3,6 +3,8 @@
 import errno
 import os
 import runpy
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -31,6 +33,19 @@ def fill_the_disk(monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "replace", refuse)
+
+
+def test_the_command_line_spares_scipys_blas_and_leaves_it_to_other_functions():
+    script = """
+import sys, numba, numpy
+from holterqt.machine.allocator import owns_process
+from holterqt.signal.fir import smoother
+owns_process.set()
+smoother(3)(numpy.ones(9))
+print("scipy.linalg" in sys.modules, numba.njit(lambda x: x @ x)(numpy.ones(4)))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["False", "4.0"], done.stderr
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

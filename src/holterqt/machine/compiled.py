@@ -2,9 +2,10 @@
 
 import logging
 import os
+import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,7 +13,10 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 
+from holterqt.machine.allocator import owns_process
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+_BLAS = "scipy.linalg.cython_blas"
 
 
 def kernel(function: Function) -> Function:
@@ -37,7 +41,8 @@ class _ForgivingCache(FunctionCache):
     """numba's own cache ends the run when one of its files is damaged or the disk is full."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # unpickling a damaged file can raise anything
+        # Unpickling a damaged file can raise anything.
+        with suppress(Exception), _without_blas():
             return super().load_overload(sig, target_context)
         return None
 
@@ -50,6 +55,23 @@ class _ForgivingCache(FunctionCache):
             with suppress(OSError):
                 self.flush()
                 super().save_overload(sig, data)
+
+
+@contextmanager
+def _without_blas() -> Iterator[None]:
+    """numba's start would import much of SciPy, only to see whether it has a BLAS.
+
+    No kernel needs one, and numba looks again for any function that does.
+    """
+    # Only at that start, when no other thread of ours could be importing it.
+    hidden = owns_process.is_set() and not sys.modules.keys() & {_BLAS, "numba.np.arraymath"}
+    if hidden:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hidden:
+            del sys.modules[_BLAS]
 
 
 def _cache_of(function: Callable[..., Any]) -> FunctionCache:
