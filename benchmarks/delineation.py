@@ -19,9 +19,7 @@ import pandas as pd
 from scipy.signal import resample_poly
 
 import holterqt
-from holterqt.beats.markers import qrs_guide, wave_guide
 from holterqt.beats.measure import measure
-from holterqt.beats.network import read_network
 from holterqt.evaluation.cases import LUDB_LEADS, Case, find_cases
 from holterqt.evaluation.references import from_annotation_file
 from holterqt.evaluation.self_checks import report as self_report
@@ -45,15 +43,15 @@ class Records:
         if not self.folds:
             yield names
         for folder in self.folds:
-            networks = {name: read_network(folder / f"{name}.npz") for name in ("qrs", "waves")}
-            qrs_guide.load_network = wave_guide.load_network = networks.get
             fitted.FITTED.update(tomllib.loads((folder / fitted.FILE.name).read_text()))
             weights = {
                 f"{section}.{name}": weight
                 for section in ("t_terms", "t_parts")
                 for name, weight in fitted.FITTED[section].items()
             }
-            self.settings = self.settings.replace(weights | self.changes)
+            self.settings = self.settings.replace(
+                weights | {"networks.folder": str(folder)} | self.changes
+            )
             held_out = set(json.loads((folder / "held_out.json").read_text()))
             yield [name for name in names if source == "drug" or f"{source}/{name}" in held_out]
 

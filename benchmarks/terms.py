@@ -8,7 +8,7 @@ on it. The figures are those of median beats, and each record counts once.
 """
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,62 +16,68 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "training"))
 import t_end
-from readings import PART_NAMES, SIGNS, TERM_NAMES, Readings
+from readings import SIGNS
+from readings import FoldReadings as Readings
+
+from holterqt.evaluation.tuning.weights import PART_NAMES, TERM_NAMES, Weights
 
 DATABASES = (*t_end.READERS, "chapman")
 
 
 def held_out(rows: Readings, by: str, score: Callable[[Readings, Readings], np.ndarray]):
-    """For each median beat, its score under weights that were fitted without it."""
-    scores = np.full(len(rows), np.nan)
+    """For each median beat, its scores under weights that were fitted without it."""
+    scores = None
     for each in np.unique(rows.fold) if by == "fold" else DATABASES:
         unseen = getattr(rows, by) == each
-        scores[unseen] = score(rows[~unseen], rows[unseen])
-    return scores
+        found = score(rows[~unseen], rows[unseen])
+        scores = np.full((len(rows), *found.shape[1:]), np.nan) if scores is None else scores
+        scores[unseen] = found
+    return scores.T
 
 
 def mean(rows: Readings, values: np.ndarray, sources: Sequence[str]) -> float:
     """Each database counts as it does in the fit."""
-    weight = rows.share * t_end.by_source(rows, t_end.CHOOSING)
+    weight = rows.counts_for * t_end.by_source(rows, t_end.CHOOSING)
     among = np.isin(rows.source, sources)
     return np.average(values[among], weights=weight[among])
 
 
-def without_each(names: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
-    yield "all", list(names)
-    for name in names:
-        yield f"without {name}", [other for other in names if other != name]
+def without_each(names: Sequence[str]) -> dict[str, list[str]]:
+    return {"all": []} | {f"without {name}": [name] for name in names}
 
 
-def terms_table(rows: Readings, parts: np.ndarray) -> pd.DataFrame:
+def errors_ms(rows: Readings, weights: Weights) -> np.ndarray:
+    return np.abs(t_end.chosen_errors_ms(t_end.agreed(rows, {"": 0}), weights))
+
+
+def terms_table(rows: Readings, weights: Weights) -> pd.DataFrame:
     table = {}
-    for title, names in [*without_each(TERM_NAMES), ("network alone", ["network"])]:
+    for title, without in without_each(TERM_NAMES).items():
 
-        def surprise(seen, unseen, names=names):
-            return t_end.surprise(unseen, t_end.fit_terms(seen, parts, names), parts)
+        def scores(seen, unseen, without=without):
+            found = t_end.refit(seen, weights, TERM_NAMES, without)
+            surprise = t_end.agreed(unseen, {"": 0}).surprise(found)
+            return np.column_stack([surprise, 100 * (errors_ms(unseen, found) > 40)])
 
-        def is_wrong(seen, unseen, names=names):
-            terms = t_end.fit_terms(seen, parts, names)
-            return 100.0 * (np.abs(t_end.chosen_errors_ms(unseen, terms, parts)) > 40)
-
-        by_record, wrong = held_out(rows, "fold", surprise), held_out(rows, "fold", is_wrong)
+        (surprise, wrong), (elsewhere, _) = (
+            held_out(rows, by, scores) for by in ("fold", "source")
+        )
         table[title] = {
-            "surprise, other records": mean(rows, by_record, DATABASES),
-            "other databases": mean(rows, held_out(rows, "source", surprise), DATABASES),
-            "altered beats": mean(rows, by_record, ["altered"]),
+            "surprise, other records": mean(rows, surprise, DATABASES),
+            "other databases": mean(rows, elsewhere, DATABASES),
+            "notched beats": mean(rows, surprise, ["notched"]),
             "over 40 ms off, %": mean(rows, wrong, DATABASES),
-            "altered beats, %": mean(rows, wrong, ["altered"]),
+            "notched beats, %": mean(rows, wrong, ["notched"]),
         }
     return pd.DataFrame(table).T
 
 
-def parts_table(rows: Readings, terms: np.ndarray) -> pd.DataFrame:
-    table = {}
-    for title, names in without_each(PART_NAMES):
+def parts_table(rows: Readings, weights: Weights) -> pd.DataFrame:
+    table, rows = {}, rows[rows.source != "notched"]
+    for title, without in without_each(PART_NAMES).items():
 
-        def size_ms(seen, unseen, names=names):
-            parts = t_end.fit_parts(seen, terms, names)
-            return np.abs(t_end.chosen_errors_ms(unseen, terms, parts)).clip(max=50)
+        def size_ms(seen, unseen, without=without):
+            return errors_ms(unseen, t_end.fit_parts(seen, weights, without)).clip(max=50)
 
         by_record = held_out(rows, "fold", size_ms)
         table[title] = {
@@ -83,16 +89,14 @@ def parts_table(rows: Readings, terms: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(table).T
 
 
-def signs_table(rows: Readings, terms: np.ndarray, parts: np.ndarray) -> pd.DataFrame:
-    def errors_ms(some):
-        return t_end.chosen_errors_ms(some, terms, parts) + t_end.by_source(some, t_end.HABITS_MS)
+def signs_table(rows: Readings, weights: Weights) -> pd.DataFrame:
+    table, size_ms = {}, np.abs(t_end.chosen_errors_ms(rows, weights))
+    for title, without in (without_each(SIGNS[1:]) | {"none": SIGNS[1:]}).items():
 
-    table, size_ms = {}, np.abs(errors_ms(rows))
-    for title, names in [*without_each(SIGNS[1:]), ("none", [])]:
-
-        def bound_ms(seen, unseen, names=names):
-            weights = t_end.fit_reading_error(seen, errors_ms(seen), [SIGNS[0], *names])
-            return np.exp(unseen.signs @ weights)
+        def bound_ms(seen, unseen, without=without):
+            names = [name for name in SIGNS if name not in without]
+            found = t_end.fit_reading_error(seen, t_end.chosen_errors_ms(seen, weights), names)
+            return np.exp(unseen.signs @ found)
 
         table[title] = {}
         for by, column in (("fold", "loss, other records"), ("source", "other databases")):
@@ -105,14 +109,9 @@ def signs_table(rows: Readings, terms: np.ndarray, parts: np.ndarray) -> pd.Data
 def main() -> None:
     rows, _ = t_end.readings_from(__doc__)
     weights = t_end.fit(rows)
-    terms, parts = (np.array(list(weights[name].values())) for name in ("t_terms", "t_parts"))
     print(weights)
-    for table in (
-        terms_table(rows, parts),
-        parts_table(rows, terms),
-        signs_table(rows, terms, parts),
-    ):
-        print(table.round(3).to_string(), end="\n\n")
+    for table in (terms_table, parts_table, signs_table):
+        print(table(rows, weights).round(3).to_string(), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,135 +1,121 @@
 # %% [markdown]
-# # Tuning delineation
+# # From a wrong beat to a pipeline that you can defend
 #
-# How to score the markers against a reference, see what a setting does, and choose its value
-# without fooling yourself. Simulated recordings stand in for an annotated database here; with
-# real ones, point the same commands at their folder.
+# A laboratory's marks disagree with holterqt. This notebook finds out why, tries a method of our
+# own, lets holterqt learn the laboratory's habit, and checks the outcome on other recordings.
+# Simulated ECG stands in for the marked recordings; with real ones, give the same functions their
+# folder.
 
 # %%
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 import holterqt
+from holterqt import plugins
 from holterqt.simulate import simulate
 
 plt.style.use("tableau-colorblind10")
 plt.rcParams.update({"figure.figsize": (9, 3.2), "figure.constrained_layout.use": True})
 work = Path(tempfile.mkdtemp())
 
-
-def command(line):
-    """Run a holterqt command in the working folder, and show what it says."""
-    arguments = [sys.executable, "-m", "holterqt", *line.split()]
-    done = subprocess.run(arguments, cwd=work, capture_output=True, text=True)
-    print(done.stdout, done.stderr, sep="")
-    done.check_returncode()
-
-
 # %% [markdown]
-# ## A small database
+# ## A laboratory's marks
 #
-# Six recordings that differ in T wave, rate and noise. Each is written with its true markers beside
-# it, as `<name>.truth.csv`.
+# There are 24 ECGs that differ in T wave, rate and noise. This laboratory follows each T wave far
+# into its foot, 30 ms beyond the tangent. Half of the ECGs are set aside for the last check.
 
 # %%
-cases = {
-    "plain": {"t_shape": "normal", "day_bpm": 60, "muscle_mv": 0.005},
-    "noisy": {"t_shape": "normal", "day_bpm": 75, "muscle_mv": 0.03},
-    "fast": {"t_shape": "tall", "day_bpm": 95, "muscle_mv": 0.015},
-    "inverted": {"t_shape": "inverted", "day_bpm": 70, "muscle_mv": 0.015},
-    "notched": {"t_shape": "notched", "day_bpm": 65, "muscle_mv": 0.01},
-    "u_wave": {"u_wave": 0.2, "day_bpm": 55, "muscle_mv": 0.01},
-}
-(work / "database").mkdir()
-database = {}
-for seed, (name, fields) in enumerate(cases.items()):
-    database[name] = simulate(seed=seed, duration_s=40, qt_jitter_ms=3, wander_mv=0.05, **fields)
-    database[name].write(work / "database" / f"{name}.ecg")
+rng, tables = np.random.default_rng(0), {}
+for seed in range(24):
+    name = f"{'study' if seed < 12 else 'check'}{seed:02}"
+    simulation = simulate(
+        seed=seed,
+        duration_s=15,
+        heart_rate_bpm=rng.uniform(50, 85),
+        qtc_ms=rng.uniform(380, 450),
+        t_shape=["normal", "normal", "inverted", "notched"][seed % 4],
+        muscle_mv=rng.uniform(0.005, 0.02),
+    )
+    simulation.write(work / "ecgs" / f"{name}.ecg")
+    marks = simulation.truth[["q_onset_s", "t_end_s"]][1:-1]
+    tables[name] = marks.assign(t_end_s=marks["t_end_s"] + rng.normal(0.03, 0.004, len(marks)))
+pd.concat(tables, names=["record"]).reset_index("record").to_csv(work / "marks.csv", index=False)
+study = {"recordings": work / "ecgs", "reference": work / "marks.csv", "records": "study*"}
 
 # %% [markdown]
-# ## Score the settings that you have
+# ## Measure the error
 #
-# Suppose a pipeline smooths the T wave at 6 Hz. Error is measured less reference, and a beat
-# without a QT counts as a miss, so that a setting cannot win by dropping the hard beats.
+# The error is holterqt's value less the reference's. A beat without a QT counts as a miss, so that
+# no method can win by dropping the hard beats.
 
 # %%
-before = holterqt.Settings.load("default", {"signal.t_lowpass_hz": 6})
-(work / "before.toml").write_text(before.to_toml(only_changed=True))
-command("validate database --pipeline before.toml -o scores")
-print("The worst beats, as pictures:", work / "scores" / "validation.html")
+before = holterqt.validate(**study)
+axes = before.plot("qt")
+before.errors.round(2)
 
 # %% [markdown]
-# ## See what the setting does
+# ## See why the worst beat is wrong
 #
-# Smoothing flattens the descent of the T wave, so its tangent meets the baseline late. With too
-# little smoothing, noise tilts the tangent.
-
-
-# %%
-def qt_errors_ms(simulation, settings):
-    beats = holterqt.measure_beats(simulation.recording, settings)
-    pairs = pd.merge_asof(
-        simulation.truth, beats, on="r_s", direction="nearest", tolerance=0.15,
-        suffixes=("_true", ""),
-    )  # fmt: skip
-    return pairs["qt_ms"] - pairs["qt_ms_true"]
-
-
-errors_ms = pd.concat(
-    {
-        (name, edge_hz): qt_errors_ms(simulation, before.replace({"signal.t_lowpass_hz": edge_hz}))
-        for name, simulation in database.items()
-        for edge_hz in (6, 10, 15, 25, 40)
-    },
-    names=["recording", "T-wave low-pass (Hz)", "beat"],
-).groupby(level=[0, 1])
-
-figure, (left, right) = plt.subplots(1, 2)
-errors_ms.mean().unstack(0).plot(ax=left, marker="o", ylabel="Mean QT error (ms)")
-errors_ms.std().unstack(0).plot(ax=right, marker="o", ylabel="SD (ms)", legend=False)
-line = left.axhline(0, color="grey", lw=0.8)
-
-# %% [markdown]
-# The median beat shows where each setting puts the T end.
+# The explanation shows that the right descent was chosen, with hardly a doubt. The disagreement is
+# about where that descent ends.
 
 # %%
-figure, pair = plt.subplots(1, 2, figsize=(12, 3.4))
-for axes, edge_hz in zip(pair, (6, 25), strict=True):
-    settings = before.replace({"signal.t_lowpass_hz": edge_hz})
-    holterqt.analyze(database["fast"].recording, settings).plot_median_beats(axes)
-    axes.set_title(f"Smoothed at {edge_hz} Hz")
+worst = before.beats.loc[before.beats["qt_error_ms"].abs().idxmax()]
+print(f"{worst['record']}: the laboratory has a QT of {worst['reference_qt_ms']:.0f} ms.")
+holterqt.analyze(work / "ecgs" / f"{worst['record']}.ecg").explain(worst["r_s"])
 
 # %% [markdown]
-# ## Choose by cross-validation
+# ## Try a method of your own
 #
-# The best value on these recordings would look better on them than on the next ones. `tune` holds
-# out whole recordings in turn, and reports what its choice gains on those that it did not see.
+# Perhaps the laboratory ends the wave where it has fallen to 3% of its height. A plug-in gets one
+# median beat, and returns its T end. holterqt does all the rest as usual.
+
 
 # %%
-command(
-    "tune database --pipeline before.toml --search signal.t_lowpass_hz=6,10,15,25 "
-    "--objective qt --folds 3 -o tuned.toml"
-)
+@plugins.t_end("low")
+def nearly_flat(beat):
+    size = np.linalg.norm(beat.samples_mv, axis=1)
+    size[(beat.time_ms < beat.qrs_end_ms + 40) | (beat.time_ms > 0.7 * beat.rr_ms)] = np.nan
+    summit = np.nanargmax(size)
+    low = np.flatnonzero(size[summit:] < 0.03 * size[summit])
+    return beat.time_ms[summit + low[0]] if len(low) else None
+
+
+own = holterqt.Settings().replace({"delineation.method": "low"})
+holterqt.validate(**study, settings=own, against="default").comparison.round(1)
 
 # %% [markdown]
-# ## Use the result
+# `first` is the plug-in and `second` the default, on the same beats. The interval is over the
+# recordings. Nearly all of the bias remains, so this threshold is not the laboratory's habit.
 #
-# The file is a pipeline like any other: give it to `--pipeline` or to `Settings.load`. A last check
-# on a recording that had no part in the choice:
+# ## Let holterqt learn the habit
+#
+# `train` refits the weights that choose and place the T end. It measures each recording with
+# weights that were fitted without it, so the gain is the one to expect on new recordings.
 
 # %%
-tuned = holterqt.Settings.load(work / "tuned.toml")
-unseen = simulate(seed=99, duration_s=60, day_bpm=80, muscle_mv=0.02, qt_jitter_ms=3)
-print("Changed:", tuned.changes_from(before))
-for name, settings in {"before": before, "tuned": tuned}.items():
-    error_ms = qt_errors_ms(unseen, settings)
-    print(f"{name}: QT error {error_ms.mean():+.1f} ± {error_ms.std():.1f} ms")
+training = holterqt.train(**study)
+axes = training.plot()
+print(training)
 
 # %% [markdown]
-# Simulated T waves are cleaner than real ones, and their end is defined by a formula and not by a
-# reader. Tune on annotated recordings from the recorder and population that you will measure.
+# ## Check it on recordings that had no part in any choice
+#
+# The pipeline file is what you hand on. `holterqt analyze --pipeline lab.toml` takes it, and the
+# report says that other weights than the shipped ones measured it.
+
+# %%
+lab = training.save(work / "lab.toml")
+print(lab.read_text())
+checked = holterqt.validate(**study | {"records": "check*"}, settings=lab, against="default")
+print("The beats on which they differ most:", checked.save(work / "scores") / "validation.html")
+checked.comparison.round(1)
+
+# %% [markdown]
+# Simulated T waves are cleaner than real ones, and these marks follow a formula and not a reader.
+# Train on marked recordings from the recorder and the population that you will measure. To search
+# any other setting against the marks, use `holterqt.tune` in the same way.

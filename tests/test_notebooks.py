@@ -17,7 +17,10 @@ assert abs(memory.tau - 60) < 10
 assert min(corrections, key=lambda name: np.nanstd(corrections[name])) == "Fridericia with memory"
 """,
     "2_tuning_delineation": """
-assert qt_errors_ms(unseen, tuned).abs().mean() < qt_errors_ms(unseen, before).abs().mean()
+assert abs(checked.comparison.loc["bias_ms", "first"]) < 3
+assert checked.comparison.loc["mean_absolute_ms", "ci95_high"] < 0
+versus = holterqt.validate(**study, settings=own, against="default").comparison
+assert (versus.loc["bias_ms", ["first", "second"]] < -15).all()
 """,
     "3_cohort_study": """
 assert len(table) == 8

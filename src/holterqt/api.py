@@ -58,9 +58,18 @@ class Analysis(Result):
     ) -> Path:
         """Write the result folder, whole or not at all, and return its path.
 
-        `csv` adds CSV copies of both tables, `wfdb` the markers as a WFDB annotation file, and
-        `pdf` report.pdf, two pages for a patient's file.
-        An earlier result there is replaced; edits.csv and other people's files never are.
+        Args:
+            folder: An earlier result there is replaced; edits.csv and other people's files never
+                are.
+            report: Whether to write report.html.
+            csv: Whether to add CSV copies of both tables.
+            wfdb: Whether to add the markers as a WFDB annotation file.
+            pdf: Whether to add report.pdf, two pages for a patient's file.
+
+        Example:
+            >>> folder = holterqt.analyze("rec.ecg").save("out", report=False, csv=True)
+            >>> (folder / "beats.csv").exists()
+            True
         """
         folder = Path(folder)
         folders.check_destination(folder, report=report, csv=csv, pdf=pdf)
@@ -87,15 +96,30 @@ class Analysis(Result):
     ) -> "Axes":
         """Plot the QTc, the QT or the heart rate over time. The x values are seconds, as `r_s`.
 
-        Like the other plots, it draws on the matplotlib axes `ax`, or on a new figure, and returns
-        the axes. With nothing to draw it raises `NotMeasurableError`.
+        Like the other plots, it returns its axes. With nothing to draw it raises
+        `NotMeasurableError`.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default a new figure is made.
+            quantity: "qtc", "qt" or "rate".
+
+        Example:
+            >>> axes = holterqt.analyze("rec.ecg").plot_trend(quantity="rate")
         """
         from holterqt.report import plotting
 
         return plotting.plot_trend(self, ax, quantity)
 
     def plot_qt_rr(self, ax: "Axes | None" = None, *, memory: bool = True) -> "Axes":
-        """Plot QT against the effective RR, or else the preceding RR, with the fitted curves."""
+        """Plot QT against RR, with the fitted curves.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default a new figure is made.
+            memory: Whether the RR is the effective one, or else the preceding one.
+
+        Example:
+            >>> axes = holterqt.analyze("rec.ecg").plot_qt_rr(memory=False)
+        """
         from holterqt.report import plotting
 
         return plotting.plot_qt_rr(self, ax, memory)
@@ -110,8 +134,15 @@ class Analysis(Result):
     ) -> "Axes":
         """Plot the typical median beat, with all leads superimposed and its markers.
 
-        `by="hour"` lays one for each hour over one another, or for shorter periods if the
-        recording is short. `shape` and `between_s` keep to one QRS shape or to one stretch.
+        Args:
+            ax: The matplotlib axes to draw on. By default a new figure is made.
+            by: "lead", or "hour" to lay one for each hour over one another. A short recording gets
+                shorter periods.
+            shape: Keep to the QRS shape of this number.
+            between_s: Keep to the stretch between these two times.
+
+        Example:
+            >>> axes = holterqt.analyze("rec.ecg").plot_median_beats(between_s=(30, 90))
         """
         from holterqt.report import plotting
 
@@ -120,20 +151,36 @@ class Analysis(Result):
     def plot_beat(
         self, row: int | None = None, ax: "Axes | None" = None, *, time_s: float | None = None
     ) -> "Axes":
-        """Plot one row of the beat table, or the beat nearest to `time_s`, with its markers.
+        """Plot one beat with its markers.
 
         If the recording is not at hand, the markers are drawn on the beat's median beat.
+
+        Args:
+            row: Its row in the beat table.
+            ax: The matplotlib axes to draw on. By default a new figure is made.
+            time_s: Or else a time, whose nearest beat is taken.
+
+        Example:
+            >>> axes = holterqt.analyze("rec.ecg").plot_beat(time_s=60)
         """
         from holterqt.report import plotting
 
         return plotting.plot_beat(self, self.recording, ax, row, time_s)
 
     def explain(self, time_s: float, settings: Settings | None = None) -> "Explanation":
-        """Say why the markers of the beat nearest to `time_s` are where they are.
+        """Say why the markers of a beat are where they are.
 
         Print the explanation for its table, or `save` its picture as a PNG file. Its `candidates`
         are the possible T ends, each with its `qt_ms`, `chance` and `terms`, and one is `chosen`.
-        With other `settings` the beat is measured again, which needs the recording.
+
+        Args:
+            time_s: The beat nearest to this time is explained.
+            settings: Other settings to measure it again with, which needs the recording.
+
+        Example:
+            >>> why = holterqt.analyze("rec.ecg").explain(60)
+            >>> sum(each["chosen"] for each in why.candidates)
+            1
         """
         from holterqt.explain.explanation import Explanation
         from holterqt.explain.facts import case_at
@@ -174,13 +221,22 @@ def analyze(
 ) -> Analysis:
     """Run the whole pipeline on a recording, an interval table or an earlier result folder.
 
-    `settings` is a `Settings`, a preset's name or a TOML file; by default a folder's own, else
-    the built-in ones. A folder's edits.csv is applied. `periods` is a table of named periods,
-    each of which gets its own QTc, other intervals and time constant. `progress(step, share)` is
-    called as work proceeds.
+    A folder's edits.csv is applied. Unusable input raises `InputError`. Input without a measurable
+    QT does not: see `Analysis.measurable`.
 
-    Unusable input raises `InputError`. Input without a measurable QT does not: see
-    `Analysis.measurable`.
+    Args:
+        recording_or_path_or_table: A `Recording`, a DataFrame of intervals, or the path of a
+            recording, a table or a result folder.
+        settings: A `Settings`, a preset's name or a TOML file. By default a folder's own, and else
+            the built-in ones.
+        periods: A table of named periods, each of which gets its own QTc, other intervals and time
+            constant.
+        progress: It is called as `progress(step, share)` while the work proceeds.
+
+    Example:
+        >>> analysis = holterqt.analyze("rec.ecg")
+        >>> 390 < analysis.summary["headline"]["qtc_ms"] < 415
+        True
     """
     source = _open(recording_or_path_or_table, settings, periods, progress)
     return _run(source, recording_or_path_or_table, progress)
@@ -195,6 +251,16 @@ def measure_beats(
     """The beat table: one row per detected beat, the rejected ones included.
 
     Warnings about the input, such as a repaired header, are in the table's `attrs["warnings"]`.
+
+    Args:
+        recording_or_path: As for `analyze`.
+        settings: A `Settings`, a preset's name or a TOML file.
+        progress: It is called as `progress(step, share)` while the work proceeds.
+
+    Example:
+        >>> beats = holterqt.measure_beats("rec.ecg")
+        >>> round(beats.query("valid")["rr_ms"].median())
+        1000
     """
     source = _open(recording_or_path, settings, None, progress)
     result = _run(source, recording_or_path, None, beats_only=True)
@@ -203,7 +269,16 @@ def measure_beats(
 
 
 def load(folder: FilePath) -> Analysis:
-    """Read a result folder as it was written; its recording is reopened if still unchanged."""
+    """Read a result folder as it was written; its recording is reopened if still unchanged.
+
+    Args:
+        folder: What `Analysis.save` or a command has written.
+
+    Example:
+        >>> folder = holterqt.analyze("rec.ecg").save("out", report=False)
+        >>> holterqt.load(folder).recording.duration_s
+        120.0
+    """
     result = folders.read_result(folder)
     recording = None
     with suppress(InputError):
@@ -248,6 +323,17 @@ def analyze_to_folder(
     return analysis
 
 
+def as_settings(settings: Settings | FilePath | None) -> Settings:
+    if isinstance(settings, Settings):
+        return settings
+    if settings is None or isinstance(settings, str | PathLike):
+        return Settings() if settings is None else Settings.load(settings)
+    raise SettingsError(
+        f"A {type(settings).__name__} cannot stand for the settings. Give a preset's name, a "
+        'file, or Settings.load("default", overrides={"section.key": value}).'
+    )
+
+
 def _open(
     given: Input,
     settings: Settings | FilePath | None,
@@ -255,15 +341,7 @@ def _open(
     progress: Progress | None,
     moved_to: Path | None = None,
 ) -> Source:
-    if settings is None:
-        settings = sources.earlier_settings(given) or Settings()
-    elif not isinstance(settings, Settings | str | PathLike):
-        raise SettingsError(
-            f"A {type(settings).__name__} cannot stand for the settings. Give a preset's name, a "
-            'file, or Settings.load("default", overrides={"section.key": value}).'
-        )
-    elif not isinstance(settings, Settings):
-        settings = Settings.load(settings)
+    settings = as_settings(sources.earlier_settings(given) if settings is None else settings)
     if periods is not None and not os.path.isfile(periods):
         raise InputError(f"There is no file {periods}. Give a table of name, start and end.")
     source = sources.open_source(given, settings, progress, moved_to)

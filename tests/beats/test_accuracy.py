@@ -4,19 +4,17 @@ import pandas as pd
 import pytest
 
 import holterqt
-from holterqt.evaluation.cases import find_cases
 from holterqt.evaluation.pairing import pair_beats
 from holterqt.evaluation.references import build_reference
-from holterqt.evaluation.validation import validate
 from holterqt.simulate import simulate
 
 
 def pooled(path):
-    return validate(find_cases([path])[0], holterqt.Settings()).pooled()
+    return holterqt.validate(path).summary["pooled"]
 
 
 @pytest.mark.parametrize(
-    ("database", "within_25_ms", "mean_absolute_ms"), [("ludb", 0.925, 12), ("qtdb", 0.76, 22)]
+    ("database", "within_25_ms", "mean_absolute_ms"), [("ludb", 0.94, 10), ("qtdb", 0.79, 19)]
 )
 def test_qt_agrees_with_the_readers(data, database, within_25_ms, mean_absolute_ms):
     qt = pooled(data / database)["markers"]["qt"]["all"]
@@ -47,7 +45,7 @@ def test_mit_bih_beats_are_found_excluded_and_their_af_is_told(data):
     assert kept["paced"] == 0
     assert kept["normal"] >= 0.92
     assert kept["normal_in_bundle_branch_block"] >= 0.92
-    assert kept["normal_in_af"] >= 0.72
+    assert kept["normal_in_af"] >= 0.8
     assert min(figures["af"]["sensitivity"], figures["af"]["specificity"]) >= 0.95
 
 
@@ -55,6 +53,10 @@ def test_mit_bih_beats_are_found_excluded_and_their_af_is_told(data):
 def test_af_is_told_by_beat(data, database, least):
     af = pooled(data / database)["af"]
     assert min(af["sensitivity"], af["specificity"]) >= least
+
+
+def test_a_t_wave_is_not_measured_on_its_rise_at_the_peak_of_exercise(data):
+    assert holterqt.measure_beats(data / "stdb" / "300")["valid"].mean() > 0.95
 
 
 def test_a_real_holter_keeps_most_of_its_annotated_beats(data):
@@ -95,5 +97,5 @@ def test_rising_noise_rejects_beats_before_it_moves_the_headline(data, noise):
         for rms_mv in (0, 0.1, 0.2, 0.4, 2)
     ]
     clean_ms, *noisy_ms = (s["headline"]["qtc_ms"] for s in summaries if "qtc_ms" in s["headline"])
-    assert noisy_ms == pytest.approx([clean_ms] * len(noisy_ms), abs=8)
+    assert noisy_ms == pytest.approx([clean_ms] * len(noisy_ms), abs=7)
     assert summaries[-1]["beats"]["valid"] < summaries[0]["beats"]["valid"] / 2

@@ -78,7 +78,7 @@ def test_validate_writes_tables_json_pairs_and_a_page(folder, tmp_path, capsys):
     page = (tmp_path / "validation.html").read_text(encoding="utf-8")
     worst = pairs.loc[pairs["qt_error_ms"][pairs["valid"]].abs().idxmax()]
     assert f"{worst['record']} at {worst['reference_r_s']:.2f} s" in page
-    assert page.count("Bland-Altman plot of") == 4
+    assert page.count("Bland-Altman plot of") == 5
 
 
 def test_the_page_plots_p_onset_and_pr_where_the_reference_has_them(tmp_path):

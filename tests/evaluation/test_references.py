@@ -118,7 +118,7 @@ def test_one_table_serves_several_recordings_in_any_unit(folder, tmp_path):
     ("content", "message"),
     [
         ("r_s,qt_ms\n1,400\n", "Add a column `record`"),
-        ("record,qt_ms\na,400\n", "Give r_s or q_onset_s"),
+        ("record,qrs_ms\na,90\n", "Give r_s or q_onset_s"),
         ("record,q_onset,t_end\na,115,215\n", "not in samples"),
         ("record,r_s,label\na,1,normal\n", "line 2.*not one of N, S, V"),
         ("record,r_s\nz,1\n", "No row"),

@@ -3,9 +3,9 @@ import pytest
 
 from holterqt.errors import InputError, SettingsError
 from holterqt.evaluation.scoring import Tally
-from holterqt.evaluation.search_space import parse_space
-from holterqt.evaluation.tuning import cross_validate
-from holterqt.evaluation.tuning_tables import cautions, pipeline_text, recommendation
+from holterqt.evaluation.tuning.search import cross_validate
+from holterqt.evaluation.tuning.space import parse_space
+from holterqt.evaluation.tuning.tables import cautions, pipeline_text, recommendation
 from holterqt.settings import Settings
 
 
@@ -15,17 +15,13 @@ def with_errors(errors_ms):
     return [Tally(float, one_beat | {("qt", "all", "capped"): error}) for error in errors_ms]
 
 
-def loss(tuning, tally):
-    return tuning.objective.loss(tally)
-
-
 def test_a_real_gain_is_found_and_confirmed():
     tuning = cross_validate(
         lambda values: with_errors(np.arange(10) + abs(values[0] - 3)), {"a": [0, 2, 3, 5]}, None, 5
     )
     assert tuning.chosen == {"a": 3}
-    assert (loss(tuning, tuning.before), loss(tuning, tuning.held_out)) == (7.5, 4.5)
-    assert tuning.gain_interval == pytest.approx((3, 3))
+    assert (tuning.loss.second, tuning.loss.first) == (7.5, 4.5)
+    assert tuning.loss.interval == pytest.approx((-3, -3))
     assert not cautions(tuning)
 
 
@@ -34,8 +30,8 @@ def test_a_setting_that_suits_one_record_shows_no_gain_when_that_record_is_held_
         return with_errors([0] + [21] * 9 if values[0] else [20] * 10)
 
     tuning = cross_validate(evaluate, {"a": [0, 1]}, None, 10)
-    assert loss(tuning, tuning.fitted) == pytest.approx(18.9)
-    assert loss(tuning, tuning.held_out) == pytest.approx(20.9)
+    assert tuning.objective.loss(tuning.fitted) == pytest.approx(18.9)
+    assert tuning.loss.first == pytest.approx(20.9)
     assert "Keep the present settings: the gain is not confirmed" in recommendation(tuning)
     assert not cautions(tuning)
 

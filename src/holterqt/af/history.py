@@ -42,13 +42,21 @@ def corrected_rr(
 ) -> Floats:
     """RRc in ms for every beat, by equation 1 and table 1 of Riad et al. 2017.
 
-    `rr_ms[n]` ends at beat n; NaN marks an interval that cannot be trusted, which gets no RRc and
-    no weight. `model` is one of `MODELS`. `ir` replaces the model's immediate response; the three
-    exponential models have none of their own, and take the population's unless it is given.
-    `r_s` holds the beat times, and is needed only where the intervals have gaps.
+    Unlike in the paper, a beat with less than 180 s behind it gets a value from the history there
+    is, and the first beat gets its own RR.
 
-    Unlike in the paper, a beat with less than 180 s behind it gets a value from the history
-    there is, and the first beat gets its own RR.
+    Args:
+        rr_ms: The RR that ends at each beat. NaN marks one that cannot be trusted, which gets no
+            RRc and no weight.
+        model: One of `MODELS`.
+        ir: It replaces the model's immediate response. The three exponential models have none of
+            their own, and else take the population's.
+        r_s: The beat times, which are needed only where the intervals have gaps.
+        settings: The length of the history, and the population's values.
+
+    Example:
+        >>> round(af.corrected_rr([1000, 1000, 1000, 1000, 600], "Mehl")[-1])
+        800
     """
     rr = np.array(rr_ms, float)
     times = np.nancumsum(rr) / 1000 if r_s is None else np.array(r_s, float)
@@ -62,7 +70,17 @@ def corrected_rr(
 
 
 def population_qtc(qt_ms: ArrayLike, rrc_ms: ArrayLike, *, slope: float = 0.191) -> Floats:
-    """QT + slope (1000 - RRc) in ms: equation 4 of Riad et al. 2017, for the RRc of Mpopul."""
+    """QT + slope (1000 - RRc) in ms: equation 4 of Riad et al. 2017, for the RRc of Mpopul.
+
+    Args:
+        qt_ms: Each beat's QT.
+        rrc_ms: Each beat's corrected RR.
+        slope: Of QT against RRc, in ms per ms.
+
+    Example:
+        >>> round(af.population_qtc(381, 900))
+        400
+    """
     return np.asarray(qt_ms, float) + slope * (1000 - np.asarray(rrc_ms, float))
 
 

@@ -16,7 +16,13 @@ _HISTOGRAM_CELLS = 4096
 def ventile_bins(rrc_ms: ArrayLike, bins: int = 20) -> Ints:
     """The bin of each beat, from 0 for the shortest RRc; of equal values the earlier goes lower.
 
-    The number of beats must be a multiple of `bins`.
+    Args:
+        rrc_ms: Each beat's corrected RR.
+        bins: The number of bins. The number of beats must be a multiple of it.
+
+    Example:
+        >>> af.ventile_bins([900, 600, 700, 800], bins=2).tolist()
+        [1, 0, 0, 1]
     """
     values = np.asarray(rrc_ms, float)
     if values.ndim != 1 or len(values) < bins or len(values) % bins:
@@ -44,8 +50,16 @@ def ventile_ssq(
 ) -> float:
     """Sum of squared differences between beats and the average of their RRc bin (Riad 2017).
 
-    `windows_mv` holds one ST-T per row. Only the first `lengths[n]` samples of row n count (all,
-    by default), so each sample of an average has its own number of beats.
+    Args:
+        windows_mv: One ST-T in each row.
+        rrc_ms: Each beat's corrected RR.
+        lengths: How many samples of each row count; by default, all. So each sample of an average
+            has its own number of beats.
+        bins: The number of bins.
+
+    Example:
+        >>> af.ventile_ssq([[1.0], [3.0], [5.0], [5.0]], [600, 700, 800, 900], bins=2)
+        2.0
     """
     windows = np.asarray(windows_mv, float)
     index = ventile_bins(rrc_ms, bins)

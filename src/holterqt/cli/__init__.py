@@ -29,6 +29,7 @@ COMMANDS = (
     "simulate",
     "validate",
     "tune",
+    "train",
 )
 
 UNUSABLE = 2

@@ -22,6 +22,14 @@ def command(
         Option("--output", "-o", metavar="DIR", help="Write the page, JSON and beat pairs here."),
     ] = None,
     reference: options.Reference = None,
+    markers: Annotated[
+        Path | None,
+        Option(metavar="TABLE", help="Score this table of another program's markers instead."),
+    ] = None,
+    against: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="Compare with this preset or pipeline, beat by beat."),
+    ] = None,
     records: options.Records = None,
     rr_only: options.RrOnly = False,
     self_checks: Annotated[
@@ -40,36 +48,39 @@ def command(
     """Score the beat measurements against annotations, or against themselves."""
     from holterqt.evaluation import output as files
     from holterqt.evaluation import tables
-    from holterqt.evaluation.cases import find_cases
-    from holterqt.evaluation.validation import validate
+    from holterqt.evaluation.api import validate
     from holterqt.pages.blocks import as_text
 
     settings = chosen()
-    if self_checks and (reference or rr_only):
-        raise SettingsError("--self uses no annotations. Leave out --reference and --rr-only.")
+    if self_checks and (reference or rr_only or markers or against):
+        raise SettingsError(
+            "--self uses no annotations. Leave out --reference, --markers, --against and --rr-only."
+        )
     if output:
         files.check_output(output)
     if self_checks:
         return _check_self(folders, records, settings, output, pooled, as_json, quiet)
     with console.progress(quiet) as progress:
-        cases, warnings = find_cases(folders, reference, options.patterns(records))
         validation = validate(
-            cases, settings, rr_only=rr_only, warnings=warnings, progress=progress
+            folders,
+            settings,
+            reference=reference,
+            markers=markers,
+            against=against,
+            records=options.patterns(records),
+            rr_only=rr_only,
+            progress=progress,
         )
-    console.warn(validation.warnings)
+    summary = validation.summary
     if as_json:
-        console.say(files.as_json(validation))
+        console.say(files.as_json(summary))
     elif not quiet:
-        summary = validation.summary()
-        shown = [] if pooled or len(cases) == 1 else [tables.record_table(summary["records"])]
-        shown += tables.pooled_tables(summary["pooled"])
-        console.say("\n\n".join(map(as_text, shown)))
-        console.say(
-            f"\nRecords: {len(cases)}. Reference beats: {summary['pooled']['reference_beats']:,}."
-        )
+        if not pooled and len(summary["records"]) > 1:
+            console.say(as_text(tables.record_table(summary["records"])) + "\n")
+        console.say(repr(validation))
+    console.warn(validation.warnings)
     if output:
-        title = ", ".join(folder.resolve().name for folder in folders[:4])
-        files.save(validation, output, title, page=not no_report, worst=worst)
+        validation.save(output, report=not no_report, worst=worst)
         if not quiet:
             console.note(f"Written to {output if no_report else output / files.PAGE}")
 
@@ -86,7 +97,9 @@ def _check_self(
     from holterqt.evaluation import output as files
     from holterqt.evaluation.self_checks import report as self_report
     from holterqt.pages.blocks import as_text
+    from holterqt.plugins.registry import in_use
 
+    in_use(settings)
     with console.progress(quiet) as progress:
         patterns = options.patterns(records)
         checks, warnings = self_report.check_recordings(folders, patterns, settings, progress)

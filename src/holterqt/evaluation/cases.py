@@ -50,11 +50,8 @@ def find_cases(
     """
     table = read_marker_table(Path(reference)) if reference and _is_table(reference) else None
     found = name_recordings(paths, records)
-    if table and not table.by_record and len(found) > 1:
-        raise InputError(
-            f"{reference} does not say which of the {len(found)} recordings each row belongs to. "
-            "Add a column `record` with their names."
-        )
+    if table:
+        check_names_its_records(table, str(reference), len(found))
     cases, bare, warnings = [], [], list(table.warnings if table else ())
     for name, path in found.items():
         try:
@@ -72,6 +69,14 @@ def find_cases(
         names = listed(bare, 5)
         warnings.append(f"Left out for want of a reference: {len(bare)} recordings ({names}).")
     return cases, warnings
+
+
+def check_names_its_records(table: MarkerTable, name: str, recordings: int) -> None:
+    if not table.by_record and recordings > 1:
+        raise InputError(
+            f"{name} does not say which of the {recordings} recordings each row belongs to. "
+            "Add a column `record` with their names."
+        )
 
 
 def _is_table(reference: str) -> bool:

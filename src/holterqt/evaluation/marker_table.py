@@ -1,4 +1,4 @@
-"""A CSV of someone's own markers; the simulator's truth table is one."""
+"""A table of someone's own markers, or of one QT a recording; the simulator's truth is one."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from holterqt.evaluation.references import Reference, build_reference
+from holterqt.evaluation.references import INTERVALS, Reference, build_reference, with_intervals
 from holterqt.evaluation.waves import MARKERS
 from holterqt.io.results.columns import LABELS, RHYTHMS
 from holterqt.io.tables.reading import read_table
@@ -37,23 +37,38 @@ class MarkerTable:
     def by_record(self) -> bool:
         return "record" in self.beats
 
-    def reference_for(self, recording: Path) -> Reference | None:
+    def rows_for(self, recording: Path) -> pd.DataFrame:
+        """Rows without a time are readings of the whole recording, and give their median."""
         beats = self.beats
         if self.by_record:
             beats = beats[beats["record"].isin([recording.stem, recording.name, str(recording)])]
+        if len(beats) and beats["r_s"].isna().all():
+            return beats[["r_s", *INTERVALS]].median().to_frame().T
+        return beats.sort_values("r_s", ignore_index=True)
+
+    def reference_for(self, recording: Path) -> Reference | None:
+        beats = self.rows_for(recording)
         return build_reference(beats, complete=self.complete) if len(beats) else None
 
 
 def read_marker_table(path: Path) -> MarkerTable:
     """A table with markers but no labels is taken to hold only some of the beats."""
     table = read_table(path, [*_HEADINGS, "qt_ms", "label", "rhythm", "record"])
-    beats = _times(table)
+    beats, warnings = _times(table), list(table.warnings)
+    if column := table.find("record", "recording"):
+        beats["record"] = table.words(column)
+    if beats["r_s"].isna().all():
+        if beats["qt_ms"].isna().all():
+            raise table.error(
+                "No row says where its beat is. Give r_s or q_onset_s in seconds, or else record "
+                "and qt_ms for one QT a recording."
+            )
+        return MarkerTable(beats.dropna(subset="qt_ms"), False, tuple(warnings))
     for name, allowed in (("label", LABELS), ("rhythm", RHYTHMS)):
         if column := table.find(name):
             beats[name] = _words(table, column, allowed)
-    if column := table.find("record", "recording"):
-        beats["record"] = table.words(column)
-    warnings = list(table.warnings)
+    if column := table.find("valid"):
+        beats["valid"] = table.flags(column) != 0
     if untimed := beats["r_s"].isna().sum():
         warnings.append(f"{untimed} rows of {path.name} have no beat time, and are left out.")
     has_markers = beats[[*MARKERS, "qt_ms"]].notna().to_numpy().any()
@@ -66,19 +81,19 @@ def _times(table: Table) -> pd.DataFrame:
     columns = {name: table.find(name, *others) for name, others in _HEADINGS.items()}
     beats = pd.DataFrame({name: table.seconds(c) if c else absent for name, c in columns.items()})
     beats["r_s"] = beats["r_s"].fillna(beats["q_onset_s"] + ONSET_TO_R_S)
-    if beats["r_s"].isna().all():
-        raise table.error("No row says where its beat is. Give r_s or q_onset_s, in seconds.")
-    beats["qt_ms"] = 1000 * (beats["t_end_s"] - beats["q_onset_s"])
-    if column := table.find("qt_ms", "qt"):
-        given_ms = table.numbers(column) * 1000 * (table.seconds_per_unit(column) or 0.001)
-        beats["qt_ms"] = beats["qt_ms"].fillna(pd.Series(given_ms))
-    qt_ms = beats["qt_ms"].dropna()
+    for name in INTERVALS:
+        beats[name] = np.nan
+        if column := table.find(name, name.removesuffix("_ms")):
+            given_ms = table.numbers(column) * 1000 * (table.seconds_per_unit(column) or 0.001)
+            # Exports write 0 for an interval that was not measured.
+            beats[name] = np.where(given_ms > 0, given_ms, np.nan)
+    qt_ms = with_intervals(beats)["qt_ms"].dropna()
     if len(qt_ms) and not PLAUSIBLE_QT_MS[0] <= qt_ms.median() <= PLAUSIBLE_QT_MS[1]:
         raise table.error(
             f"Its median QT is {qt_ms.median():g} ms. Give markers in seconds from the start of "
             "the recording, not in samples, and qt_ms in ms."
         )
-    return beats
+    return with_intervals(beats)
 
 
 def _words(table: Table, column: str, allowed: tuple[str, ...]) -> list[str]:

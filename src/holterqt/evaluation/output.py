@@ -2,19 +2,20 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from holterqt.errors import OutputError
-from holterqt.evaluation.validation import Validation
+from holterqt.evaluation.validation import Scores
 from holterqt.io.results import atomic
 from holterqt.io.results.safe_csv import write_csv
 
 KIND = "validation"
 PAGE = "validation.html"
 FILES = ("validation.json", PAGE, "pairs.csv", "settings.toml")
-# The first line of a pipeline file that a later tuning may replace.
-SIGNATURE = "# Written by holterqt tune."
+# The start of a pipeline file that a later tuning or training may replace.
+SIGNATURE = "# Written by holterqt "
 
 
 def check_pipeline_file(path: Path) -> None:
@@ -25,7 +26,9 @@ def check_pipeline_file(path: Path) -> None:
     if path.exists():
         with path.open("rb") as file:
             if file.read(len(SIGNATURE)) != SIGNATURE.encode():
-                raise OutputError(f"{path} was not written by holterqt tune. Choose another name.")
+                raise OutputError(
+                    f"{path} was not written by holterqt tune or train. Choose another name."
+                )
 
 
 def check_output(folder: Path) -> None:
@@ -33,17 +36,20 @@ def check_output(folder: Path) -> None:
     atomic.check_folder(folder, FILES, kind=KIND)
 
 
-def as_json(validation: Validation) -> str:
-    return json.dumps(validation.summary(), indent=1, allow_nan=False, default=str)
+def as_json(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=1, allow_nan=False, default=str)
 
 
-def save(validation: Validation, folder: Path, title: str, *, page: bool, worst: int) -> None:
-    texts = {"validation.json": as_json(validation), "settings.toml": validation.settings.to_toml()}
+def save(scores: Scores, folder: Path, title: str, *, page: bool, worst: int) -> None:
+    texts = {
+        "validation.json": as_json(scores.summary()),
+        "settings.toml": scores.settings.to_toml(),
+    }
     if page:
         from holterqt.evaluation.page import render_page
 
-        texts[PAGE] = render_page(validation, title, worst=worst)
-    save_texts(texts, folder, validation.pairs().round(5))
+        texts[PAGE] = render_page(scores, title, worst=worst)
+    save_texts(texts, folder, scores.pairs().round(5))
 
 
 def save_texts(texts: dict[str, str], folder: Path, pairs: pd.DataFrame | None = None) -> None:

@@ -1,16 +1,16 @@
 """Setting each reference beat beside the beat that was detected for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from holterqt.evaluation.references import Reference, inside
+from holterqt.evaluation.references import INTERVALS, Reference, inside
 from holterqt.evaluation.waves import MARKERS
 from holterqt.stage import Bools, Floats, Ints
 
 MATCH_S = 0.150
-NUMBERS = ("r_s", *MARKERS, "qt_ms", "reading_error_ms")
+NUMBERS = ("r_s", *MARKERS, *INTERVALS, "reading_error_ms", "median_beat")
 WORDS = ("label", "rhythm", "reason")
 
 
@@ -23,10 +23,23 @@ class Pairing:
     pairs: pd.DataFrame
     # Times of the detections without a reference beat; None if the reference may omit beats.
     false_s: Floats | None
+    # Whether either side gives one QT for the whole recording, and so no beats to be found.
+    is_whole: bool = False
 
 
 def pair_beats(reference: Reference, beats: pd.DataFrame) -> Pairing:
-    """Match within 150 ms. `beats` is a beat table in order of time, and needs only `r_s`."""
+    """Match within 150 ms. `beats` is a beat table in order of time, and needs only `r_s`.
+
+    Where one side has a single row without a time, that row stands for all its beats.
+    """
+    if reference.is_whole:
+        beats = _typical_beat(beats)
+        at_s = np.nan_to_num([*beats["r_s"], 0][0])
+        reference = replace(reference, beats=reference.beats.assign(r_s=at_s))
+        return replace(pair_beats(reference, beats.assign(r_s=at_s)), is_whole=True)
+    if len(beats) == 1 and beats["r_s"].isna().all():
+        each = beats.iloc[[0] * len(reference.beats)].assign(r_s=reference.beats["r_s"].to_numpy())
+        return replace(pair_beats(replace(reference, complete=False), each), is_whole=True)
     theirs = {name: column.to_numpy() for name, column in reference.beats.items()}
     normal = np.pad(theirs["label"] == "N", 1)
     ours_s = beats["r_s"].to_numpy(float)
@@ -44,13 +57,22 @@ def pair_beats(reference: Reference, beats: pd.DataFrame) -> Pairing:
     columns["between_normals"] = normal[:-2] & normal[1:-1] & normal[2:]
     for marker in MARKERS:
         columns[f"{marker[:-2]}_error_ms"] = 1000 * (columns[marker] - theirs[marker])
-    columns["qt_error_ms"] = columns["qt_ms"] - theirs["qt_ms"]
-    columns["pr_ms"] = 1000 * (columns["q_onset_s"] - columns["p_onset_s"])
-    columns["reference_pr_ms"] = 1000 * (theirs["q_onset_s"] - theirs["p_onset_s"])
-    columns["pr_error_ms"] = columns["pr_ms"] - columns["reference_pr_ms"]
+    for name in INTERVALS:
+        columns[f"{name[:-3]}_error_ms"] = columns[name] - theirs[name]
     pairs = pd.DataFrame(columns)[~inside(theirs["r_s"], reference.unscored)]
     false_s = _false_beats(reference, np.delete(ours_s, partner[found]))
     return Pairing(pairs.reset_index(drop=True), false_s)
+
+
+def _typical_beat(beats: pd.DataFrame) -> pd.DataFrame:
+    """A row with the valid beats' median intervals, and the rest from the beat nearest to those."""
+    if "qt_ms" not in beats:
+        return beats.iloc[:0]
+    measured = beats.dropna(subset="qt_ms")
+    among = measured[measured["valid"]] if measured["valid"].any() else measured
+    medians = among[list(INTERVALS)].median().where(among[list(INTERVALS)].notna().mean() >= 0.5)
+    nearest = np.argsort(np.abs(among["qt_ms"].to_numpy() - medians["qt_ms"]))[:1]
+    return among.iloc[nearest].assign(**medians)
 
 
 def _nearest(theirs_s: Floats, ours_s: Floats) -> Ints:

@@ -19,10 +19,12 @@ from holterqt.io.formats import ishne
 from holterqt.io.formats.wfdb import header as wfdb_header
 from holterqt.io.formats.wfdb.annotations import Annotation, read_annotations
 from holterqt.io.opening import naming, read_head
+from holterqt.io.results import columns
 
 Spans = tuple[tuple[float, float], ...]
 
-COLUMNS = ("r_s", *MARKERS, "qt_ms", "label", "rhythm", "symbol")
+INTERVALS = ("qt_ms", "qrs_ms", "pr_ms")
+COLUMNS = ("r_s", *MARKERS, *INTERVALS, "label", "rhythm", "symbol")
 # Beats whose labels a program gave, most of them N.
 UNREVIEWED_SUFFIX = ".qrs"
 _CPSC_CLASS = re.compile(rb"#\s*(non|paroxysmal|persistent) atrial fibrillation")
@@ -38,15 +40,28 @@ class Reference:
     # Stretches in which nothing is scored: ventricular flutter, and marked artefacts.
     unscored: Spans = ()
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is one row without a time, which stands for the whole recording."""
+        return len(self.beats) == 1 and bool(self.beats["r_s"].isna().all())
+
 
 def build_reference(beats: pd.DataFrame, *, complete: bool, unscored: Spans = ()) -> Reference:
     """A reference from any of COLUMNS, of which only `r_s` is needed."""
-    beats = beats.reindex(columns=list(COLUMNS)).sort_values("r_s", ignore_index=True)
-    beats["qt_ms"] = (1000 * (beats["t_end_s"] - beats["q_onset_s"])).fillna(beats["qt_ms"])
+    beats = with_intervals(beats.reindex(columns=list(COLUMNS))).sort_values(
+        "r_s", ignore_index=True
+    )
     for name in ("label", "rhythm", "symbol"):
         beats[name] = beats[name].astype(object).where(beats[name].notna(), "").astype(str)
     beats.loc[beats["rhythm"] == "unknown", "rhythm"] = ""
     return Reference(beats, complete, unscored)
+
+
+def with_intervals(beats: pd.DataFrame) -> pd.DataFrame:
+    """Each interval from its markers, and as it was given where one of them is missing."""
+    bounds = {name: columns.INTERVALS[name] for name in INTERVALS}
+    spans = {name: 1000 * (beats[end] - beats[start]) for name, (start, end) in bounds.items()}
+    return beats.assign(**{name: span.fillna(beats[name]) for name, span in spans.items()})
 
 
 def inside(time_s: np.ndarray, spans: Spans) -> np.ndarray:

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from holterqt.evaluation.pairing import Pairing
+from holterqt.evaluation.pairing import WORDS, Pairing
 from holterqt.io.results.columns import LABELS
 from holterqt.stage import Bools, Floats
 
@@ -22,25 +22,35 @@ MEASURES = {
     "qt": "qt_ms",
     "p_onset": "p_onset_s",
     "pr": "pr_ms",
+    "qrs": "qrs_ms",
 }
 TOLERANCE_MS = 25.0
 # In the capped error, a gross error and a missing value both count as this much.
 ERROR_CAP_MS = 100.0
+OUTLYING_SHARE = 0.08
 BUNDLE_BRANCH_SYMBOLS = ("L", "R", "B")
 FUSION_SYMBOL = "F"
 
 
-def tally_record(pairing: Pairing, *, rr_only: bool = False) -> Tally:
-    """The sums of one record. From RR alone there is only the rhythm to score."""
+def tally_record(
+    pairing: Pairing, *, rr_only: bool = False, given: Container[str] = WORDS
+) -> Tally:
+    """The sums of one record. From RR alone there is only the rhythm to score.
+
+    Labels and rhythms are scored only if they are among the columns that were `given`.
+    """
     tally: Tally = defaultdict(float)
     pairs = pairing.pairs
     tally["reference_beats",] = len(pairs)
-    _tally_af(tally, pairs)
+    if "rhythm" in given:
+        _tally_af(tally, pairs)
     if not rr_only:
         _tally_markers(tally, pairs)
+    if not (rr_only or pairing.is_whole):
         _tally_detection(tally, pairing)
-        _tally_labels(tally, pairs)
         _tally_exclusion(tally, pairs)
+        if "label" in given:
+            _tally_labels(tally, pairs)
     return tally
 
 
@@ -124,7 +134,7 @@ def figures(tally: Tally) -> Figures:
     """Means, SDs and shares. A section is absent if the reference has nothing to score it on."""
     sections = {
         "reference_beats": int(tally["reference_beats",]),
-        "markers": {m: _marker_figures(tally, m) for m in MEASURES if tally[m, "reference"]},
+        "markers": {m: marker_figures(tally, m) for m in MEASURES if tally[m, "reference"]},
         "not_valid": dict(sorted(_under(tally, "lost").items(), key=lambda item: -item[1])),
         "detection": _detection_figures(tally),
         "labels": _label_figures(tally),
@@ -137,6 +147,28 @@ def figures(tally: Tally) -> Figures:
     return {name: section for name, section in sections.items() if section}
 
 
+def interval_figures(pairs: pd.DataFrame) -> Figures:
+    """PR, QRS and QT with one error a record, which is the median of its beats'.
+
+    As in IEC 60601-2-25, they are also given without the records furthest from the mean.
+    """
+    found = {}
+    for measure in ("pr", "qrs", "qt"):
+        error_ms = pairs.groupby("record")[f"{measure}_error_ms"].median().dropna()
+        by_distance = (error_ms - error_ms.mean()).abs().sort_values().index
+        kept_ms = error_ms[by_distance[: len(error_ms) - int(OUTLYING_SHARE * len(error_ms))]]
+        if len(error_ms) > 1:
+            found[measure] = {
+                "records": len(error_ms),
+                "mean_ms": float(error_ms.mean()),
+                "sd_ms": float(error_ms.std()),
+                "outliers": len(error_ms) - len(kept_ms),
+                "trimmed_mean_ms": float(kept_ms.mean()),
+                "trimmed_sd_ms": float(kept_ms.std()),
+            }
+    return found
+
+
 def _under(tally: Tally, *prefix: str) -> dict[str, int]:
     return {key[-1]: int(n) for key, n in tally.items() if key[:-1] == prefix and n}
 
@@ -145,7 +177,7 @@ def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 
 
-def _marker_figures(tally: Tally, measure: str) -> Figures:
+def marker_figures(tally: Tally, measure: str) -> Figures:
     reference = tally[measure, "reference"]
     result: Figures = {"reference": int(reference)}
     for beats in ("all", "valid"):

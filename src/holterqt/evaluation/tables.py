@@ -1,9 +1,12 @@
 """The figures as tables, which the terminal and the page both show."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from holterqt.evaluation.scoring import Figures
+from holterqt.evaluation.comparison import difference_table
+from holterqt.evaluation.scoring import OUTLYING_SHARE, Figures
+from holterqt.evaluation.validation import Scores
 from holterqt.io.results.columns import LABELS
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import count, number, percent
@@ -15,6 +18,7 @@ MEASURE_NAMES = {
     "qt": "QT",
     "p_onset": "P onset",
     "pr": "PR",
+    "qrs": "QRS",
 }
 GROUP_NAMES = {
     "ventricular": "Ventricular or fusion",
@@ -86,20 +90,51 @@ def record_table(records: dict[str, Figures]) -> Table:
     return Table("By record", ["Record", *(c[0] for c in columns)], rows, caption * has_markers)
 
 
-def pooled_tables(pooled: Figures) -> list[Table]:
-    """One table for each section that the reference allows."""
-    makers = {
-        "markers": _marker_table,
+def score_tables(scores: Scores) -> list[Table]:
+    """One table for each section that the reference allows, and last any comparison."""
+    makers: dict[str, Callable[[Figures], Table]] = {
+        "markers": partial(_marker_table, f"Error in ms, {scores.name} less reference"),
+        "intervals": _interval_table,
         "not_valid": _reason_table,
         "detection": _detection_table,
         "labels": _label_table,
         "kept_valid": _exclusion_table,
         "af": _af_table,
     }
-    return [make(pooled[name]) for name, make in makers.items() if name in pooled]
+    pooled, unseen = scores.pooled(), scores.unseen()
+    found = [make(pooled[name]) for name, make in makers.items() if name in pooled]
+    if unseen and (qt := figure_at(unseen, "markers.qt")):
+        title = f"The same on the records that no network was trained on ({unseen['records']})"
+        found.insert(1, _marker_table(title, {"qt": qt}))
+    if other := scores.against:
+        title = f"{scores.name} against {other.name}, on the same beats"
+        found.append(difference_table(scores.differences, (scores.name, other.name), title))
+    return found
 
 
-def _marker_table(markers: Figures) -> Table:
+def _interval_table(intervals: Figures) -> Table:
+    rows = [
+        [
+            MEASURE_NAMES[measure],
+            count(each["records"]),
+            _signed(each["mean_ms"]),
+            _tenths(each["sd_ms"]),
+            count(each["outliers"]),
+            _signed(each["trimmed_mean_ms"]),
+            _tenths(each["trimmed_sd_ms"]),
+        ]
+        for measure, each in intervals.items()
+    ]
+    header = ["Interval", "Records", "Mean", "SD", "Outliers", "Mean without", "SD without"]
+    caption = (
+        "Each record counts once, with its median error. The outliers are the "
+        f"{OUTLYING_SHARE:.0%} furthest from the mean. This is in the manner of IEC 60601-2-25, "
+        "but on other ECGs than its own, and so shows no conformity."
+    )
+    return Table("Error in ms of each record's intervals", header, rows, caption)
+
+
+def _marker_table(title: str, markers: Figures) -> Table:
     rows = [
         [
             f"{MEASURE_NAMES[measure]}, {beats} beats",
@@ -115,7 +150,7 @@ def _marker_table(markers: Figures) -> Table:
         for errors in [markers[measure][beats]]
     ]
     return Table(
-        "Error in ms, holterqt less reference",
+        title,
         ["Marker", "n", "Coverage", "Mean", "SD", "Mean absolute", "Within 25 ms"],
         rows,
         "For all beats, one that was not measured counts as a miss. "

@@ -39,9 +39,18 @@ def read(
 ) -> Recording:
     """Open a recording; its samples are read later, by slice.
 
-    `fs` (Hz) and `units` ("mV", "uV" or "V") are for files that do not state them. `leads` names
-    the channels to use, in any usual spelling; by default they are the ECG channels. Whatever was
-    repaired or guessed is in `Recording.warnings`. Raises `InputError` for a file that is unusable.
+    Whatever was repaired or guessed is in `Recording.warnings`. A file that is unusable raises
+    `InputError`.
+
+    Args:
+        path: A file in one of the [formats](formats.md).
+        fs: The sampling rate in Hz, for a file that states none.
+        units: "mV", "uV" or "V", for a file that states none.
+        leads: The channels to use, in any usual spelling. By default, the ECG channels.
+
+    Example:
+        >>> holterqt.read("rec.ecg", leads=["II", "V5"]).leads
+        ('II', 'V5')
     """
     if units is not None and mv_per_unit(str(units)) is None:
         raise InputError(f"{units!r} is not a unit of voltage. Give mV, uV or V.")

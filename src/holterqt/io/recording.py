@@ -56,7 +56,16 @@ class Recording:
         return self.n_samples / self.fs_hz
 
     def samples(self, start: int, stop: int) -> Samples:
-        """Samples [start, stop) as (samples, leads), cut to the recording's ends."""
+        """Samples [start, stop) as (samples, leads), cut to the recording's ends.
+
+        Args:
+            start: The number of the first sample.
+            stop: That of the first one that is left out.
+
+        Example:
+            >>> holterqt.read("rec.ecg").samples(0, 500).shape
+            (500, 12)
+        """
         start = min(max(int(start), 0), self.n_samples)
         stop = min(max(int(stop), start), self.n_samples)
         if start == stop:
@@ -64,12 +73,29 @@ class Recording:
         return self.source(start, stop)
 
     def read(self, start_s: float = 0.0, stop_s: float | None = None) -> Samples:
-        """The samples between two times, as (samples, leads)."""
+        """The samples between two times, as (samples, leads).
+
+        Args:
+            start_s: In seconds from the recording's start.
+            stop_s: By default, its end.
+
+        Example:
+            >>> holterqt.read("rec.ecg").read(10, 12).shape
+            (500, 12)
+        """
         stop = self.n_samples if stop_s is None else round(stop_s * self.fs_hz)
         return self.samples(round(start_s * self.fs_hz), stop)
 
     def select(self, leads: str | Sequence[str]) -> "Recording":
-        """The same recording with only these leads, in this order. Nothing is read."""
+        """The same recording with only these leads, in this order. Nothing is read.
+
+        Args:
+            leads: Their names, in any usual spelling.
+
+        Example:
+            >>> holterqt.read("rec.ecg").select(["V2"]).read().shape
+            (30000, 1)
+        """
         positions = find_leads(leads, self.leads)
         names = tuple(self.leads[i] for i in positions)
         whole = self.source
@@ -84,11 +110,20 @@ class Recording:
     def from_array(
         cls, samples_mv: ArrayLike, *, fs: float, leads: Sequence[str] | None = None
     ) -> "Recording":
-        """Wrap an array of shape (samples, leads), or (samples,) for one lead, without a copy.
+        """Wrap an array as a recording, without a copy.
 
-        `fs` is in Hz. NaN, infinite and masked samples are gaps. Columns named as something
-        else than ECG, such as "RESP" or "time", are left out. Raises `InputError` for an array that
-        is empty, transposed, not numeric or outside the limits.
+        An array that is empty, transposed, not numeric or outside the limits raises `InputError`.
+
+        Args:
+            samples_mv: Shaped (samples, leads), or (samples,) for one lead. NaN, infinite and
+                masked samples are gaps.
+            fs: The sampling rate in Hz.
+            leads: The names of the columns. Those named as something else than ECG, such as "RESP"
+                or "time", are left out.
+
+        Example:
+            >>> holterqt.Recording.from_array(np.zeros((5000, 2)), fs=500).duration_s
+            10.0
         """
         array = _as_matrix(samples_mv)
         try:

@@ -117,3 +117,11 @@ def labelled_level(
         fontsize=8,
         color=colour,
     )
+
+
+def given_or_new(axes: "Axes | None", inches: tuple[float, float]) -> "Axes":
+    if axes is not None:
+        return axes
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=inches, layout="constrained")[1]

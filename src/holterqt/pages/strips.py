@@ -85,17 +85,22 @@ def beat_picture(
     alt: str,
     *,
     reference_s: Sequence[float] = (),
+    beside: Sequence[Beat] = (),
     calibrated: bool = True,
 ) -> Picture:
     """One beat enlarged: all leads overlaid, and below them the magnitude scaled to its T wave.
 
     `beat` is a row of the beat table; the strip should run from 0.4 s before its R to 1.2 s
-    after. `reference_s` are times that someone else has marked.
+    after. `reference_s` are times that someone else has marked. The paper also has room for the
+    beats `beside` it, so that their pictures share one time axis.
     """
     paper = Paper(*_BEAT_SIZE_MM)
     onset_s, end_s = _value(beat, "q_onset_s"), _value(beat, "t_end_s")
     other_s = _value(beat, "t_end_alt_s")
-    marked_s = [beat["r_s"] - 0.04, beat["r_s"] + 0.3, onset_s, end_s, other_s, *reference_s]
+    marked_s = [*reference_s]
+    for each in (beat, *beside):
+        marked_s += [_value(each, name) for name in ("q_onset_s", "t_end_s", "t_end_alt_s")]
+        marked_s += [each["r_s"] - 0.04, each["r_s"] + 0.3]
     if not is_number(end_s):
         # Without a T end, the reader must see the whole wave to judge it.
         marked_s.append(beat["r_s"] + 0.7)

@@ -47,11 +47,18 @@ class Simulation:
         overwrite: bool = False,
         progress: Progress | None = None,
     ) -> Path:
-        """Write the recording, and the truth as `<name>.truth.csv`, whole or not at all.
+        """Write the recording, and the truth as `<name>.truth.csv`, whole or not at all. It returns
+        the path of the recording.
 
-        The suffix chooses the format: `.ecg` is ISHNE with an `.ann` file, `.hea` is WFDB with
-        `.dat` and `.atr` files, and `.edf` is EDF+. Existing files are replaced only with
-        `overwrite`. Returns the path of the recording.
+        Args:
+            path: Its suffix chooses the format: `.ecg` is ISHNE with an `.ann` file, `.hea` is WFDB
+                with `.dat` and `.atr` files, and `.edf` is EDF+.
+            overwrite: Whether existing files may be replaced.
+            progress: It is called as `progress(step, share)` while the work proceeds.
+
+        Example:
+            >>> simulate.simulate(duration_s=10).write("short.edf").name
+            'short.edf'
         """
         recording = _reporting(self.recording, progress) if progress else self.recording
         return write_simulation(recording, self.truth, self.spec, Path(path), overwrite)
@@ -65,7 +72,7 @@ def simulate(spec: SimulationSpec | None = None, **fields: Any) -> Simulation:
         **fields: Fields of `SimulationSpec` to change.
 
     Example:
-        >>> day = simulate(duration_s=86400, leads=12, qtc_ms=430, muscle_mv=0.01)
+        >>> day = simulate.simulate(duration_s=86400, leads=12, qtc_ms=430, muscle_mv=0.01)
         >>> day.recording.read(3600, 3610).shape
         (2500, 12)
     """

@@ -78,7 +78,15 @@ class Study:
     truth: pd.DataFrame
 
     def table(self, replicates: int = 3) -> pd.DataFrame:
-        """The study as a core lab would give it: one row per ECG, each with its own error."""
+        """The study as a core lab would give it: one row per ECG, each with its own error.
+
+        Args:
+            replicates: The number of ECGs at each time point.
+
+        Example:
+            >>> simulate.simulate_study(subjects=6).table(replicates=1)["subject"].nunique()
+            6
+        """
         rng = generator(self.spec.seed, "ecgs")
         ecgs = self.truth.loc[self.truth.index.repeat(replicates)].reset_index(drop=True)
         bpm = ecgs["resting_bpm"] + ecgs["effect_bpm"] + rng.normal(0, 3, len(ecgs))
@@ -87,12 +95,25 @@ class Study:
         return ecgs[_DESIGN].assign(rr_ms=(60_000 / bpm).round(1), qt_ms=qt_ms.round(1))
 
     def design(self) -> pd.DataFrame:
-        """The design table of the Holters, in which the time points lie ten minutes apart."""
+        """The design table of the Holters, in which the time points lie ten minutes apart.
+
+        Example:
+            >>> simulate.simulate_study(subjects=6).design()["subject"].nunique()
+            6
+        """
         slot = self.truth.groupby("record").cumcount() + 1
         return self.truth[[*_DESIGN, "record"]].assign(at_s=OPENING_S + SLOT_S * slot)
 
     def holters(self, **fields: Any) -> Iterator[tuple[str, Simulation]]:
-        """Each record's name and Holter. `fields` are those of `SimulationSpec` to change."""
+        """Each record's name and Holter.
+
+        Args:
+            **fields: Fields of `SimulationSpec` to change.
+
+        Example:
+            >>> len(dict(simulate.simulate_study(subjects=2).holters(leads=1)))  # drug and placebo
+            4
+        """
         ends_s = self.design()["at_s"]
         for number, (record, rows) in enumerate(self.truth.groupby("record", sort=False)):
             first = rows.iloc[0]
@@ -116,9 +137,18 @@ class Study:
     def write(
         self, folder: str | os.PathLike[str], *, progress: Progress | None = None, **fields: Any
     ) -> Path:
-        """Write the Holters to `folder`/recordings, and design.csv beside that. Returns `folder`.
+        """Write the Holters and design.csv, and return the folder.
 
-        `fields` are as for `holters`. An earlier simulated study there is replaced.
+        Args:
+            folder: The Holters go into its folder `recordings`. An earlier simulated study there is
+                replaced.
+            progress: It is called as `progress(step, share)` while the work proceeds.
+            **fields: Fields of `SimulationSpec` to change.
+
+        Example:
+            >>> study = simulate.simulate_study(subjects=2, times_h=(-0.5, 1))
+            >>> (study.write("trial", leads=1) / "design.csv").exists()
+            True
         """
         count = self.truth["record"].nunique()
         with write_folder(folder, kind="simulated study") as draft:
@@ -130,11 +160,13 @@ class Study:
 
 
 def simulate_study(**fields: Any) -> Study:
-    """Simulate a drug study. `fields` are those of `StudySpec`.
+    """Simulate a drug study.
+
+    Args:
+        **fields: Fields of `StudySpec` to change.
 
     Example:
-        >>> study = simulate_study(subjects=24, effect_ms=6)
-        >>> study.table().shape
+        >>> simulate.simulate_study(subjects=24, effect_ms=6).table().shape
         (864, 8)
     """
     try:

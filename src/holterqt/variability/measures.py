@@ -33,10 +33,20 @@ def qt_variability(
 ) -> Variability:
     """SDQT, SDRR, QTVI and the QTRR measures of consecutive beats (Imam et al. 2015).
 
-    Put NaN in `qt_ms` for a beat that must not count: the pairs on both sides of it are then left
-    out of QTRR. SDs are sample SDs, without detrending. QTVI is
-    log10[(var QT / mean QT²) / (var HR / mean HR²)]. QTRR PE and NE are the percentages of pairs
-    in which QT rises, or falls, while RR changes by no more than `threshold_pct`.
+    SDs are sample SDs, without detrending. QTVI is log10[(var QT / mean QT²) / (var HR / mean
+    HR²)]. QTRR PE and NE are the percentages of pairs in which QT rises, or falls, while RR changes
+    by no more than `threshold_pct`.
+
+    Args:
+        qt_ms: Each beat's QT. NaN marks a beat that must not count: the pairs on both sides of it
+            are then left out of QTRR.
+        rr_ms: The RR that ends at each beat.
+        settings: The threshold, and the step to which RR is rounded.
+
+    Example:
+        >>> found = variability.qt_variability(np.tile([398, 402], 150), np.tile([990, 1010], 150))
+        >>> round(found.sdqt_ms)
+        2
     """
     settings = settings or VariabilitySettings()
     qt, rr = _series(qt_ms, rr_ms)
@@ -71,7 +81,15 @@ def percentage_indices(
 ) -> tuple[Floats, Floats]:
     """RR_PI and QT_PI: the change from each beat to the next in percent (equations 1 and 2).
 
-    Pairs that touch a NaN are left out. `rr_quantum_ms` first rounds RR to that step.
+    Args:
+        qt_ms: Each beat's QT. Pairs that touch a NaN are left out.
+        rr_ms: The RR that ends at each beat.
+        rr_quantum_ms: RR is first rounded to this step, unless it is 0.
+
+    Example:
+        >>> rr_pi, qt_pi = variability.percentage_indices([400, 404], [1000, 1000])
+        >>> abs(qt_pi).round(1)
+        array([1.])
     """
     qt, rr = _series(qt_ms, rr_ms)
     if rr_quantum_ms > 0:

@@ -77,8 +77,9 @@ def test_a_failed_write_leaves_no_trace(out, name, fault, raised, words, monkeyp
 def write_and_die(folder, *, at, number):
     """Write in another process, which signals itself after its first call of `os.<at>`."""
     script = f"""
-import os, sys
+import os, signal, sys
 from holterqt.io.results.atomic import write_folder
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
 real = os.{at}
 os.{at} = lambda *arguments: (real(*arguments), os.kill(os.getpid(), {int(number)}))
 with write_folder(sys.argv[1], kind="test") as staging:

@@ -28,6 +28,9 @@ class Individual(StageResult):
     span_ms: tuple[float, float]
     # Whether the curve may be held against a formula. Without memory every curve is too flat.
     shows_the_heart: bool
+    # By how many ms the QTc moves if the QT is 1 ms longer.
+    qt_gain: float
+    doubts: list[str]
 
 
 def describe_individual(sample: Sample, tolerance: float) -> Individual:
@@ -42,6 +45,7 @@ def describe_individual(sample: Sample, tolerance: float) -> Individual:
     scale = curve.qtc_linear if settings.individual_scaling == "linear" else curve.qtc_proportional
     qtc_ms = scale(sample.qt_ms, sample.rr_ms)
     mean_ms, own = float(qtc_ms.mean()), _slope_doubts(sample, curve)
+    doubts = messages(range_doubts(sample) + own)
     entry = {
         "model": model,
         "scaling": settings.individual_scaling,
@@ -49,7 +53,7 @@ def describe_individual(sample: Sample, tolerance: float) -> Individual:
         "qtc_ms": mean_ms,
         "qt_1000_range_ms": _range_at_1000(sample, curve, tolerance),
         "extrapolated": sample.extrapolates,
-        "doubts": messages(range_doubts(sample) + own),
+        "doubts": doubts,
     }
     columns = {"individual_ms": qtc_ms, "residual_ms": sample.qt_ms - curve(sample.rr_ms)}
     return Individual(
@@ -60,6 +64,8 @@ def describe_individual(sample: Sample, tolerance: float) -> Individual:
         extrapolated=sample.extrapolates,
         span_ms=sample.span_ms,
         shows_the_heart=settings.individual_memory and not own,
+        qt_gain=float(np.median(scale(sample.qt_ms + 1, sample.rr_ms) - qtc_ms)),
+        doubts=doubts,
     )
 
 

@@ -72,6 +72,11 @@ def fit_model(
 
     Raises:
         NotMeasurableError: the beats are too few or their RRs too alike for this model.
+
+    Example:
+        >>> fit = dynamics.fit_model(dynamics.effective_rr(rr_ms, tau=40), qt_ms, "F")
+        >>> round(fit.curve.k2_ms)
+        400
     """
     settings = settings or FitSettings()
     if model not in MODELS:

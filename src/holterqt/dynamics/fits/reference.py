@@ -38,6 +38,10 @@ def reference_qt(
         rr_ms: the RR of every beat, in order, ectopic ones too.
         qt_ms: the QT of the same beats; NaN keeps a beat out of the mean but in the history.
         settings: the filters, windows and tolerances.
+
+    Example:
+        >>> round(dynamics.reference_qt(np.full(2000, 1000.0), np.full(2000, 400.0)).ar_ms)
+        400
     """
     series = Series.from_arrays(rr_ms, qt_ms)
     return reference_of_series(series, np.cumsum(series.rr_ms) / 1000, settings or FitSettings())

@@ -44,6 +44,11 @@ def sweep_memory(
         qt_ms: the QT of the same beats; NaN keeps a beat out of the fit but in the history.
         qrs_ms: the mean QRS duration; without it BJT and PJT are left out.
         settings: the length of the sweep and the height of the plateau.
+
+    Example:
+        >>> sweep = dynamics.sweep_memory(rr_ms, qt_ms)
+        >>> round(dynamics.tau_from_tau95(sweep["F"].best_tau95_beats))
+        40
     """
     models = [name for name, form in MODELS.items() if form.offset != "qrs" or qrs_ms is not None]
     return sweep_series(Series.from_arrays(rr_ms, qt_ms), models, qrs_ms, settings or FitSettings())
@@ -78,9 +83,19 @@ def sweep_exponent(
     *,
     qrs_ms: float | None = None,
 ) -> Floats:
-    """The RMSE of P, PJT or Po with its exponent held at each of `exponents`.
+    """The RMSE of a model with its exponent held at each of some values.
 
-    The other arguments are those of `fit_model`.
+    Args:
+        rr_ms: As for `fit_model`.
+        qt_ms: Likewise.
+        exponents: The values to try.
+        model: P, PJT or Po.
+        qrs_ms: The mean QRS duration, for PJT.
+
+    Example:
+        >>> effective_ms = dynamics.effective_rr(rr_ms, tau=40)
+        >>> int(dynamics.sweep_exponent(effective_ms, qt_ms, [1 / 4, 1 / 3, 1 / 2], "P").argmin())
+        1
     """
     if model not in ("P", "PJT", "Po") or (model == "PJT" and qrs_ms is None):
         raise InputError("The model must be P, Po, or PJT together with qrs_ms.")
@@ -107,6 +122,17 @@ def dispersion(
 
     Vinet et al. 2017 call this the dispersion index; it has nothing to do with differences between
     leads. Bins are 40 ms wide from 460 to 1400 ms; one with fewer than 40 beats gets NaN.
+
+    Args:
+        rr_ms: The RR that ends at each beat.
+        qt_ms: Each beat's QT.
+        settings: The bins, and the beats that each needs.
+
+    Example:
+        >>> rr_ms, qt_ms = np.full(100, 1000.0), np.tile([395.0, 405.0], 50)
+        >>> centres_ms, sd_ms = dynamics.dispersion(rr_ms, qt_ms)
+        >>> round(np.nanmax(sd_ms))
+        5
     """
     settings = settings or FitSettings()
     rr, qt = as_pair(rr_ms, qt_ms)

@@ -85,6 +85,10 @@ def fit_hysteresis(
 
     Raises:
         NotMeasurableError: the beats are too few, or their rate or QT too steady.
+
+    Example:
+        >>> round(dynamics.fit_hysteresis(rr_ms, qt_ms).tau)
+        40
     """
     if filter not in FILTERS:
         raise InputError(f"There is no filter {filter!r}; choose from {', '.join(FILTERS)}.")
@@ -99,7 +103,18 @@ def fit_immediate_response(
     filter: FilterName = "ar1",
     settings: HysteresisSettings | None = None,
 ) -> ImmediateFit:
-    """As `fit_hysteresis`, with a fitted share of the effective RR that is the last RR itself."""
+    """As `fit_hysteresis`, with a fitted share of the effective RR that is the last RR itself.
+
+    Args:
+        rr_ms: The RR of every beat, in order, ectopic ones too.
+        qt_ms: The QT of the same beats; NaN keeps a beat out of the fit but in the history.
+        filter: "ar1", "ema" or "emaeq"; see `effective_rr`.
+        settings: The range searched, and the tolerance that gives the uncertainty.
+
+    Example:
+        >>> round(dynamics.fit_immediate_response(rr_ms, qt_ms).tau)
+        40
+    """
     settings = settings or HysteresisSettings()
     slow = fit_hysteresis(rr_ms, qt_ms, filter=filter, settings=settings)
     return add_immediate(Series.from_arrays(rr_ms, qt_ms), slow, settings, FitSettings())
@@ -121,6 +136,12 @@ def fit_condition(
         condition: True for each beat of the condition, such as night or recovery.
         whole: the result of `fit_hysteresis`, which gives the curve and the filter.
         settings: the range searched, and the tolerance that gives the uncertainty.
+
+    Example:
+        >>> whole = dynamics.fit_hysteresis(rr_ms, qt_ms)
+        >>> later = np.arange(len(rr_ms)) > 1000
+        >>> round(dynamics.fit_condition(rr_ms, qt_ms, later, whole).tau)
+        40
     """
     settings = settings or HysteresisSettings()
     chosen = np.asarray(condition, dtype=bool)

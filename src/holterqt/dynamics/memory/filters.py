@@ -19,6 +19,13 @@ def tau_from_tau95(tau95_beats: float) -> float:
 
     Vinet et al. 2017 count memory this way: 241 beats are a time constant of 80.8 beats, and
     1 beat stands for no memory, a time constant of 0.
+
+    Args:
+        tau95_beats: The memory, in beats.
+
+    Example:
+        >>> round(dynamics.tau_from_tau95(241), 1)
+        80.8
     """
     if not tau95_beats >= 1:
         raise InputError(f"tau95_beats is {tau95_beats}; it must be 1 (no memory) or more.")
@@ -44,6 +51,10 @@ def effective_rr(
         immediate: the share `f` in `f RR + (1 - f) RRe`.
         start_ms: the steady RR assumed before the first beat; by default the mean of the
             first minute.
+
+    Example:
+        >>> dynamics.effective_rr([800, 800], tau=1, start_ms=1000).round()  # 800 + 200 / e^n
+        array([874., 827.])
     """
     rr = as_series(rr_ms, "rr_ms")
     if filter not in FILTERS:

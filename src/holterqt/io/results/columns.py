@@ -11,7 +11,7 @@ RHYTHMS = ("sinus", "af", "other", "unknown")
 # What placed a marker; docs/methods/beats.md explains each.
 RULES = (
     *("", "magnitude", "velocity", "expected", "tangent", "matched", "neighbours"),
-    *("stretch", "shift", "neurokit"),
+    *("stretch", "shift"),
 )
 
 COLUMNS = {

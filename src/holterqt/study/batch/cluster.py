@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -79,6 +80,7 @@ def local_client(workers: int) -> Iterator[Client]:
     with (
         _environment(_ONE_THREAD),
         _quiet_dask(),
+        _without_main_script(),
         dask.config.set(_LOCAL_CONFIG),
         tempfile.TemporaryDirectory(prefix="holterqt-", ignore_cleanup_errors=True) as scratch,
     ):
@@ -147,6 +149,18 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
         for name in set(os.environ) - set(before):
             del os.environ[name]
         os.environ.update({name: before[name] for name in values if name in before})
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new worker would run the caller's script again, and so start a batch of its own."""
+    main = vars(sys.modules["__main__"])
+    hidden = {name: main.pop(name) for name in main.keys() & {"__file__", "__spec__"}}
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from holterqt.io.results import atomic
 from holterqt.io.results.checksum import checksum
+from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
 
 
@@ -50,8 +51,9 @@ def _state(path: str) -> list[int]:
 
 
 def settings_digest(settings: Settings) -> str:
-    """Of every setting that can change a result."""
-    return hashlib.sha256(settings.model_dump_json(exclude={"run"}).encode()).hexdigest()
+    """Of every setting that can change a result, and of the plug-ins that they name."""
+    parts = [settings.model_dump_json(exclude={"run"}), *(p.digest for p in in_use(settings))]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import glob
 import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ from holterqt.io.reading import identify, read_with
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as results
 from holterqt.io.tables.edits import EDITS_FILE
-from holterqt.provenance import this_version
+from holterqt.plugins.registry import unpack
+from holterqt.provenance import measuring_with
 from holterqt.settings import BEAT_SECTIONS, Settings
-from holterqt.study.batch.fingerprint import Files, Fingerprint, settings_digest
+from holterqt.study.batch.fingerprint import Files, Fingerprint
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, STATE, Outcome
 
 ANALYSED, BEATS_KEPT, SKIPPED = "analysed", "beats_kept", "skipped"
@@ -36,7 +37,10 @@ class Job:
     report: bool = True
     csv: bool = False
     pdf: bool = False
-    version: str = field(default_factory=lambda: str(this_version()))
+    # What the batch measures with. A worker must have the same.
+    version: str
+    settings_digest: str
+    plugins: tuple[Path | bytes, ...] = ()
 
     def state_file(self, suffix: str) -> Path:
         return self.folder.parent / STATE / f"{self.folder.name}.{suffix}"
@@ -76,10 +80,12 @@ def process(job: Job) -> Outcome:
 
 
 def _update(job: Job) -> Outcome:
-    if job.version != str(this_version()):
+    for parcel in job.plugins:
+        unpack(parcel)
+    if job.version != str(own := measuring_with(job.settings)):
         raise InputError(
-            f"The worker has {this_version()} and the batch has {job.version}. "
-            "Install the same version on both."
+            f"The worker has {own} and the batch has {job.version}. "
+            "Install the same version, plug-ins and networks on both."
         )
     earlier = Fingerprint.load(job.state_file("json"))
     given = _open(job)
@@ -107,7 +113,7 @@ def _fingerprint(job: Job, given: Recording | Path, earlier: Fingerprint | None)
     files = given.files if isinstance(given, Recording) else (given,)
     return Fingerprint(
         version=job.version,
-        settings=settings_digest(job.settings),
+        settings=job.settings_digest,
         path=str(job.path),
         # A first analysis takes the samples' checksum anyway.
         samples=Files.now(files, earlier.samples) if earlier else Files.before_reading(files),
@@ -137,7 +143,7 @@ def _asks_the_same(job: Job, earlier: Fingerprint) -> bool:
     wanted.update([results.PDF] * job.pdf)
     return (
         earlier.version == job.version
-        and earlier.settings == settings_digest(job.settings)
+        and earlier.settings == job.settings_digest
         and wanted <= {Path(path).name for path in earlier.outputs.paths}
     )
 
@@ -160,7 +166,7 @@ def _from_kept_beats(job: Job, earlier: Fingerprint, found: Fingerprint) -> dict
         about = summary["recording"]
         changes = job.settings.changes_from(results.read_settings(job.folder))
         if (
-            summary.get("measured_by") == this_version()._asdict()
+            summary.get("measured_by") == measuring_with(job.settings)._asdict()
             and about.get("checksum") == found.samples.checksum
             and about.get("path") == os.path.abspath(job.path)
             and not any(name.split(".")[0] in BEAT_SECTIONS for name in changes)

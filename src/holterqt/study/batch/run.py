@@ -13,10 +13,12 @@ import locket
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import is_result, read_summary
-from holterqt.provenance import MeasuredBy, measured_by, mix_in_words
+from holterqt.plugins.registry import in_use, packed
+from holterqt.provenance import MeasuredBy, measured_by, measuring_with, mix_in_words
 from holterqt.settings import Settings
 from holterqt.study.batch.discovery import Found, find_recordings
 from holterqt.study.batch.entry import Entry, located
+from holterqt.study.batch.fingerprint import settings_digest
 from holterqt.study.batch.job import SKIPPED, Job, finished_earlier, process
 from holterqt.study.batch.ledger import DONE, FAILED, LEDGER, STATE, Ledger, Outcome, Row
 from holterqt.study.batch.manifest import read_manifest
@@ -81,6 +83,7 @@ def run_batch(
 ) -> BatchResult:
     """Give each recording of a folder or manifest an up-to-date result folder under `output`."""
     options, observer = options or BatchOptions(), observer or Observer()
+    in_use(settings)  # a name that is not loaded is told before any folder is made
     found = _list_recordings(source, output)
     for warning in found.warnings:
         observer.warned(warning)
@@ -144,9 +147,11 @@ def _settings_for(entry: Entry, shared: Settings) -> Settings:
     changes = [f"run.jobs={shared.run.jobs or 1}"]
     changes += [f"{name}={value}" for name, value in subject.items() if value is not None]
     try:
-        return shared.replace([*changes, *entry.overrides])
+        own = shared.replace([*changes, *entry.overrides])
+        in_use(own)
     except SettingsError as error:
         raise SettingsError(f"In the manifest's row for {entry.relative}: {error}") from None
+    return own
 
 
 def _job(entry: Entry, folder: Path, settings: Settings, options: BatchOptions) -> Job:
@@ -159,6 +164,9 @@ def _job(entry: Entry, folder: Path, settings: Settings, options: BatchOptions) 
         report=options.report,
         csv=options.csv,
         pdf=options.pdf,
+        version=str(measuring_with(settings)),
+        settings_digest=settings_digest(settings),
+        plugins=tuple(map(packed, in_use(settings))),
     )
 
 

@@ -43,9 +43,17 @@ class Trial:
         self.time_points: pd.DataFrame = found.points.drop(columns="doubts", errors="ignore")
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
-        """Write trial.json, time_points.csv and report.html, whole or not at all.
+        """Write trial.json, time_points.csv and report.html, whole or not at all, and return the
+        folder.
 
-        An earlier study's files there are replaced, and other files never are. Returns the folder.
+        Args:
+            folder: An earlier study's files there are replaced, and other files never are.
+            report: Whether to write report.html.
+
+        Example:
+            >>> trial = holterqt.analyze_trial(simulate.simulate_study(subjects=6).table())
+            >>> (trial.save("study", report=False) / "trial.json").exists()
+            True
         """
         folder = Path(folder)
         check_destination(folder, self._found.source, self._found.design, report=report)
@@ -87,15 +95,24 @@ def analyze_trial(
 ) -> Trial:
     """Find a drug's effect on QTc against placebo, by time point and by concentration.
 
-    Give a core lab's table with one row per ECG, or the folder that `holterqt batch` wrote together
-    with a `design` table. A table is a file or a DataFrame; [trial.md](trial.md) lists the columns.
+    A table is a file or a DataFrame, and [trial.md](trial.md) lists the columns. A slip in one
+    raises `InputError`. A study that allows no conclusion does not: its summary says why.
 
-    `columns` gives the headings of columns that are named otherwise, as `{"subject": "RANDID"}`.
-    `placebo` and `control` name those treatments, in any case. `window_s` is the length of Holter
-    before each time point that is measured.
+    Args:
+        table_or_results: A core lab's table with one row per ECG, or the folder that `holterqt
+            batch` wrote.
+        design: With a folder, the table of its recordings' treatments and time points.
+        columns: The headings of columns that are named otherwise, as `{"subject": "RANDID"}`.
+        placebo: The name of that treatment, in any case.
+        control: The name of the positive control, if there is one.
+        window_s: The length of Holter before each time point that is measured.
+        progress: It is called as `progress(step, share)` while the work proceeds.
 
-    A slip in a table raises `InputError`. A study that allows no conclusion does not: its
-    summary says why.
+    Example:
+        >>> table = simulate.simulate_study(subjects=12, effect_ms=20).table()
+        >>> trial = holterqt.analyze_trial(table)
+        >>> trial.summary["treatments"]["Drug"]["conclusion"]["excludes_10_ms"]
+        False
     """
     progress, holters = progress or no_progress, None
     source = _path_of(table_or_results)

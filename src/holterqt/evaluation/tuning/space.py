@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 import numpy as np
 
 from holterqt.errors import SettingsError
 from holterqt.settings import BEAT_SECTIONS, Settings
-from holterqt.settings.loading import fields_of
+from holterqt.settings.loading import choices_of, fields_of, spelled
 
 Space = dict[str, list[Any]]
 
@@ -83,10 +83,8 @@ def _usual_values(name: str, current: Any, base: Settings) -> list[Any]:
     """Every choice of a switch or a list of words; for a number, values around the present one."""
     section, _, key = name.partition(".")
     annotation = fields_of(Settings)[section][key].annotation
-    if isinstance(current, bool):
-        texts = [str(not current)]
-    elif get_origin(annotation) is Literal:
-        texts = [str(choice) for choice in get_args(annotation)]
+    if choices := choices_of(annotation):
+        texts = list(map(spelled, choices))
     elif isinstance(current, int | float):
         like = current if annotation is int else 0.0
         texts = [_spelt(current * factor, like) for factor in FACTORS_AROUND]

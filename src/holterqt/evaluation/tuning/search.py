@@ -3,20 +3,22 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from holterqt.errors import InputError, SettingsError
 from holterqt.evaluation.cases import Case
-from holterqt.evaluation.objectives import Objective, check_name, choose_objective
+from holterqt.evaluation.comparison import Difference, differences, qt_differences
 from holterqt.evaluation.scoring import Tally, pool
-from holterqt.evaluation.search_space import Space
+from holterqt.evaluation.tuning.objectives import Objective, check_name, choose_objective
+from holterqt.evaluation.tuning.space import Space
 from holterqt.evaluation.validation import score_cases
+from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
-from holterqt.stage import Progress
+from holterqt.stage import Ints, Progress
 
 # One value for each setting of the space.
 Candidate = tuple[Any, ...]
@@ -26,25 +28,31 @@ Evaluate = Callable[[Candidate], Sequence[Tally] | None]
 # Up to this many combinations are all tried; of more, one setting is changed at a time.
 LARGEST_GRID = 64
 MOST_SWEEPS = 3
-BOOTSTRAP_DRAWS = 1000
-# With fewer records a bootstrap interval is too narrow to be believed.
-FEWEST_RECORDS_FOR_INTERVAL = 5
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Outcome:
     """The settings chosen on all records, and how such a choice does on records left out."""
 
+    names: list[str]  # of the records
     space: Space
     objective: Objective
     chosen: dict[str, Any]
     chosen_by_fold: list[dict[str, Any]]
-    # Pooled over all records: as they started, each under its fold's choice, and under `chosen`.
-    before: Tally
-    held_out: Tally
-    fitted: Tally
-    # The 95% interval of the fall in loss on held-out records.
-    gain_interval: tuple[float, float] | None
+    # Each record as it started, and under the choice of its fold.
+    before: Sequence[Tally]
+    held_out: Sequence[Tally]
+    # All records under `chosen`. None after a training, which does not measure them a third time.
+    fitted: Tally | None
+
+    @cached_property
+    def loss(self) -> Difference:
+        """Held out, less before."""
+        return differences(self.held_out, self.before, {"": self.objective.loss})[""]
+
+    @cached_property
+    def qt_differences(self) -> dict[str, Difference]:
+        return qt_differences(self.held_out, self.before)
 
     @property
     def present(self) -> dict[str, Any]:
@@ -52,10 +60,13 @@ class Tuning:
 
     @property
     def recommended(self) -> dict[str, Any]:
-        """The chosen values if their gain holds on held-out records, and else the present ones."""
-        gain = self.objective.loss(self.before) - self.objective.loss(self.held_out)
-        least_gain = self.gain_interval[0] if self.gain_interval else gain
-        return self.chosen if least_gain > 0 else self.present
+        """The chosen values if they gain on held-out records, and else the present ones.
+
+        A search must gain surely. Trained weights are held towards the present ones anyway.
+        """
+        must_be_sure = self.fitted is not None and self.loss.interval is not None
+        gains = self.loss.sure_sign < 0 if must_be_sure else self.loss.value < 0
+        return self.chosen if gains else self.present
 
 
 def tune(
@@ -67,7 +78,7 @@ def tune(
     folds: int = 5,
     rr_only: bool = False,
     progress: Progress | None = None,
-) -> Tuning:
+) -> Outcome:
     """Search `space` for the settings that fit `cases` best."""
     check_name(objective)
     if len(cases) < 2:
@@ -80,19 +91,21 @@ def tune(
             settings = base.replace(dict(zip(space, candidate, strict=True)))
         except SettingsError:
             return None
+        in_use(settings)
         tallies = []
         for record in score_cases(cases, settings, rr_only=rr_only):
-            if record.failure and settings == base:
-                raise InputError(f"{record.failure} Mend it, or leave it out with --records.")
+            if settings == base:
+                record.require_measured()
             tallies.append(record.tally)
             if progress:
                 progress("trying settings", min(next(done) / planned, 0.99))
         return tallies
 
-    return cross_validate(evaluate, space, objective, folds)
+    outcome = cross_validate(evaluate, space, objective, folds)
+    return replace(outcome, names=[case.name for case in cases])
 
 
-def cross_validate(evaluate: Evaluate, space: Space, aim: str | None, folds: int) -> Tuning:
+def cross_validate(evaluate: Evaluate, space: Space, aim: str | None, folds: int) -> Outcome:
     """Run the whole search once without each fold's records, and once with all."""
     evaluate = cache(evaluate)
     before = evaluate(tuple(values[0] for values in space.values())) or []
@@ -107,21 +120,24 @@ def cross_validate(evaluate: Evaluate, space: Space, aim: str | None, folds: int
         return _search(space, loss)
 
     records = range(len(before))
-    folds = min(folds, len(before))
-    fold_of = np.random.default_rng(0).permutation(len(before)) % folds
-    by_fold = [search_on([i for i in records if fold_of[i] != fold]) for fold in range(folds)]
+    fold_of = folds_of(len(before), folds)
+    by_fold = [search_on([i for i in records if fold_of[i] != fold]) for fold in np.unique(fold_of)]
     held_out = [(evaluate(by_fold[fold_of[i]]) or before)[i] for i in records]
     chosen = search_on(records)
-    return Tuning(
+    return Outcome(
+        names=list(map(str, records)),
         space=space,
         objective=objective,
         chosen=dict(zip(space, chosen, strict=True)),
         chosen_by_fold=[dict(zip(space, candidate, strict=True)) for candidate in by_fold],
-        before=pool(before),
-        held_out=pool(held_out),
+        before=before,
+        held_out=held_out,
         fitted=pool(evaluate(chosen) or before),
-        gain_interval=_gain_interval(objective, before, held_out),
     )
+
+
+def folds_of(records: int, folds: int) -> Ints:
+    return np.random.default_rng(0).permutation(records) % folds
 
 
 def _planned_trials(space: Space) -> int:
@@ -143,23 +159,3 @@ def _search(space: Space, loss: Callable[[Candidate], float]) -> Candidate:
         if best == earlier:
             break
     return best
-
-
-def _gain_interval(
-    objective: Objective, before: Sequence[Tally], after: Sequence[Tally]
-) -> tuple[float, float] | None:
-    """From a bootstrap over records, since the beats of one record are not independent."""
-    if len(before) < FEWEST_RECORDS_FOR_INTERVAL:
-        return None
-    keys = list(pool([*before, *after]))
-    chance = np.full(len(before), 1 / len(before))
-    draws = np.random.default_rng(0).multinomial(len(before), chance, BOOTSTRAP_DRAWS)
-
-    def losses(tallies: Sequence[Tally]) -> np.ndarray:
-        sums = draws @ np.array([[tally.get(key, 0) for key in keys] for tally in tallies])
-        return np.array(
-            [objective.loss(Tally(float, zip(keys, row, strict=True))) for row in sums.tolist()]
-        )
-
-    low, high = np.nanquantile(losses(before) - losses(after), [0.025, 0.975])
-    return float(low), float(high)

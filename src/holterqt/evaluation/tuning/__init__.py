@@ -1,0 +1,1 @@
+"""Making holterqt follow annotations: by searching settings, or by refitting its weights."""
