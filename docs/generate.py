@@ -5,16 +5,17 @@ import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
 import holterqt
 from holterqt.io.results.columns import COLUMNS, REASONS
 from holterqt.settings import BEAT_SECTIONS, Settings
+from holterqt.settings.base import PluginName
 from holterqt.settings.loading import choices_of, presets, spelled
 
-PACKAGES = ("dynamics", "qtc", "af", "variability", "simulate")
+PACKAGES = ("plugins", "dynamics", "qtc", "af", "variability", "simulate")
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 GENERATED = (
     "<!-- Written by docs/generate.py from the docstrings: edit those, then `make docs`. -->"
@@ -52,6 +53,21 @@ A change in any other section can be applied to a
 [result folder](usage.md#analysing-a-result-again) without its recording.
 """
 
+EXAMPLES_START = """\
+from pathlib import Path
+
+import numpy as np
+
+import holterqt
+from holterqt import af, dynamics, plugins, qtc, simulate, variability
+
+simulate.simulate(duration_s=120, leads=12, heart_rate_bpm=60).write("rec.ecg")
+for seed, name in enumerate("abcde"):  # each is written with its true markers beside it
+    simulate.simulate(duration_s=20, leads=["I", "II"], seed=seed).write(f"marked/{name}.ecg")
+rr_ms = 900 + 200 * np.sin(np.arange(3000) / 60) + 30 * np.sin(np.arange(3000))
+qt_ms = 400 * np.cbrt(dynamics.effective_rr(rr_ms, tau=40) / 1000)
+"""
+
 API_INTRO = """\
 # Python API
 
@@ -69,6 +85,11 @@ Only the names on this page are public. The library does not print what it finds
 [findings](findings.md) in `summary["findings"]` before you use a QTc. [Outputs](outputs.md)
 describes the tables and the summary, and the [glossary](glossary.md) explains the terms.
 In a notebook, an `Analysis` shows itself as the first screen of its report.
+
+The tests run every example below, after this preparation:
+
+```python
+{EXAMPLES_START}```
 """
 
 
@@ -78,7 +99,8 @@ def cell(text: str | None) -> str:
 
 def allowed(field: Any) -> str:
     if choices := choices_of(field.annotation):
-        return ", ".join(f"`{spelled(choice)}`" for choice in choices)
+        plugin = ", or a plug-in's name" * (PluginName in get_args(field.annotation))
+        return ", ".join(f"`{spelled(choice)}`" for choice in choices) + plugin
     return ", ".join(
         f"{sign} {spelled(limit)}"
         for rule in field.metadata
@@ -144,7 +166,7 @@ def describe_class(name: str, kind: type) -> Iterator[str]:
 
 
 def api_page() -> Iterator[str]:
-    yield API_INTRO
+    yield API_INTRO.replace("{EXAMPLES_START}", EXAMPLES_START)
     for module in (holterqt, *(importlib.import_module(f"holterqt.{name}") for name in PACKAGES)):
         yield f"## {module.__name__}\n\n{prose(module)}"
         public = {name: getattr(module, name) for name in module.__all__ if name != "__version__"}
