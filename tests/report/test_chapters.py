@@ -31,9 +31,9 @@ def test_the_planted_spell_is_found_at_its_clock_time(holter_page):
     assert int(time.removesuffix(" min")) == pytest.approx(30, abs=1)
     assert episodes == "1"
     assert re.fullmatch(r"20:0[01] to 20:(29|30)", when)
-    assert int(qtc_ms) == pytest.approx(473, abs=10)
+    assert int(qtc_ms) == pytest.approx(476, abs=10)
     longest = re.search(r"Longest QTc over 5 min: (\d+) ms Beat at 20:[012]", holter_page.text)
-    assert int(longest[1]) == pytest.approx(473, abs=10)
+    assert int(longest[1]) == pytest.approx(476, abs=10)
 
 
 def test_the_hours_show_the_af_and_the_flat_stretch(holter_page):

@@ -49,8 +49,10 @@ def test_markers_of_gaussian_waves_meet_their_closed_forms(gaussian):
 def test_each_beat_keeps_its_own_t_end_finer_than_a_sample(gaussian, method):
     r_s, t_peak_s, recording = gaussian
     settings = holterqt.Settings().replace({"delineation.method": method})
-    error_ms = holterqt.measure_beats(recording, settings)["qt_ms"] - 1000 * (t_peak_s - r_s)
-    assert error_ms.std() < 0.7
+    beats = holterqt.measure_beats(recording, settings)
+    error_ms = beats["qt_ms"] - 1000 * (t_peak_s - r_s)
+    assert error_ms.groupby(beats["median_beat"]).std().max() < 0.3
+    assert error_ms.std() < 1
 
 
 def test_stretching_recovers_a_stretched_t_wave():

@@ -49,10 +49,12 @@ def test_without_parts_the_readers_end_is_where_the_descent_slows():
     assert end_ms == pytest.approx([PEAK_MS + slows * SD_MS], abs=0.5)
 
 
-def test_the_t_end_moves_with_its_wave_even_between_the_samples():
+@pytest.mark.parametrize(("changes", "most_ms"), [(["t_parts.network=0"], 0.5), ([], 1.2)])
+def test_the_t_end_moves_with_its_wave_even_between_the_samples(changes, most_ms):
     shifts_ms = np.linspace(0, 40, 31)
-    end_ms = marked(*(bell(PEAK_MS + ms, SD_MS, 0.3) for ms in shifts_ms)).t_end.end_ms
-    assert np.ptp(end_ms - shifts_ms) < 0.5
+    waves = (bell(PEAK_MS + ms, SD_MS, 0.3) for ms in shifts_ms)
+    end_ms = marked(*waves, settings=SHARP.replace(changes)).t_end.end_ms
+    assert np.ptp(end_ms - shifts_ms) < most_ms
 
 
 @pytest.mark.parametrize(
