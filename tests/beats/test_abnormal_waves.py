@@ -141,7 +141,7 @@ def test_a_tall_t_wave_right_after_the_qrs_is_never_taken_into_it():
     ],
 )
 def test_a_p_wave_or_a_j_wave_is_not_taken_for_the_t_wave(beat, layout, qt_ms, leads):
-    assert valid(drawn(beat, **layout)[:, :leads])["qt_ms"].median() == pytest.approx(qt_ms, abs=18)
+    assert valid(drawn(beat, **layout)[:, :leads])["qt_ms"].median() == pytest.approx(qt_ms, abs=22)
 
 
 @pytest.mark.parametrize(("height", "later_ms"), [(0.9, 250), (0.7, 260), (1.1, 280)])

@@ -61,7 +61,8 @@ def test_validate_reads_a_shift_planted_in_the_reference(folder, tmp_path, capsy
     reference = ["--reference", tmp_path / "late.csv"]
     assert holterqt_run("validate", folder / "a.ecg", *reference, "--json") == 0
     pooled = json.loads(capsys.readouterr().out)["pooled"]
-    assert pooled["markers"]["qt"]["all"]["mean_ms"] == pytest.approx(-40, abs=6)
+    # The readers' convention ends a simulated T wave about 6 ms after its tangent.
+    assert pooled["markers"]["qt"]["all"]["mean_ms"] == pytest.approx(6 - 40, abs=4)
     assert pooled["markers"]["qt"]["all"]["within_25_ms"] == 0
     assert pooled["detection"]["sensitivity"] == pooled["detection"]["positive_predictivity"] == 1
 

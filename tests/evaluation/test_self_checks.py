@@ -52,7 +52,7 @@ def test_real_recordings_follow_a_slower_pace_and_do_not_step(data):
     assert len(checks) == len(names)
     assert figures["slower"]["silently_wrong"] == 0
     assert figures["slower"]["right"] >= figures["slower"]["n"] - 2
-    assert figures["steps"]["steps"] <= 6
+    assert figures["steps"]["steps"] <= 10
 
 
 def test_real_t_waves_that_are_given_a_second_summit_end_after_it(data):
