@@ -47,7 +47,7 @@ class Validation:
         self.warnings = list(scores.warnings)
         pooled, by_record = self.summary["pooled"], self.summary["records"]
         self.records = pd.json_normalize(list(by_record.values())).set_axis(list(by_record))
-        self.beats = scores.pairs().reset_index(drop=True)
+        self.beats = scores.pairs.reset_index(drop=True)
         self.errors = _frame({name: of["all"] for name, of in pooled.get("markers", {}).items()})
         self.intervals = _frame(pooled.get("intervals", {}))
         against = self.summary.get("against")

@@ -87,13 +87,14 @@ def _times(table: Table) -> pd.DataFrame:
             given_ms = table.numbers(column) * 1000 * (table.seconds_per_unit(column) or 0.001)
             # Exports write 0 for an interval that was not measured.
             beats[name] = np.where(given_ms > 0, given_ms, np.nan)
-    qt_ms = with_intervals(beats)["qt_ms"].dropna()
+    beats = with_intervals(beats)
+    qt_ms = beats["qt_ms"].dropna()
     if len(qt_ms) and not PLAUSIBLE_QT_MS[0] <= qt_ms.median() <= PLAUSIBLE_QT_MS[1]:
         raise table.error(
             f"Its median QT is {qt_ms.median():g} ms. Give markers in seconds from the start of "
             "the recording, not in samples, and qt_ms in ms."
         )
-    return with_intervals(beats)
+    return beats
 
 
 def _words(table: Table, column: str, allowed: tuple[str, ...]) -> list[str]:

@@ -49,7 +49,7 @@ def save(scores: Scores, folder: Path, title: str, *, page: bool, worst: int) ->
         from holterqt.evaluation.page import render_page
 
         texts[PAGE] = render_page(scores, title, worst=worst)
-    save_texts(texts, folder, scores.pairs().round(5))
+    save_texts(texts, folder, scores.pairs.round(5))
 
 
 def save_texts(texts: dict[str, str], folder: Path, pairs: pd.DataFrame | None = None) -> None:

@@ -35,7 +35,7 @@ _PLOTS = ("qt", "t_end", "s_end", "q_onset", "qrs", "pr", "p_onset")
 
 def render_page(scores: Scores, title: str, *, worst: int) -> str:
     """One self-contained HTML page, with up to `worst` beats drawn for each kind of error."""
-    summary, pairs = scores.summary(), scores.pairs()
+    summary, pairs = scores.summary(), scores.pairs
     cautions = [Note(text, caution=True) for text in scores.warnings]
     pooled = summary["pooled"]
     markers = pooled.get("markers", {})

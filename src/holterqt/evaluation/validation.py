@@ -87,7 +87,7 @@ class Scores:
 
     def pooled(self) -> Figures:
         found = figures(pool(record.tally for record in self.records))
-        return found | ({"intervals": each} if (each := interval_figures(self.pairs())) else {})
+        return found | ({"intervals": each} if (each := interval_figures(self.pairs)) else {})
 
     def unseen(self) -> Figures | None:
         """The same on the records that no network has learned, if only some are such."""
@@ -98,12 +98,13 @@ class Scores:
             else None
         )
 
+    @cached_property
     def pairs(self) -> pd.DataFrame:
         """Every reference beat beside its detected beat, with the name of its `record`."""
         tables = {record.case.name: record.pairing.pairs for record in self.records}
         pairs = pd.concat(tables, names=["record", "beat"]).reset_index("record", drop=False)
         if self.against:
-            other = self.against.pairs()
+            other = self.against.pairs
             for name in ("qt_ms", "qt_error_ms", "r_s", "valid"):
                 pairs[f"against_{name}"] = other[name].to_numpy()
         return pairs
