@@ -49,6 +49,29 @@ def test_a_period_is_measured_in_its_commoner_rhythm():
     assert (later["in_af"], later["n_beats"], later["qtc_ms"]) == (True, 600, 430)
 
 
+def with_block(blocked):
+    """A bundle branch block widens the QRS, and so lengthens the QT, by 58 ms."""
+    table = beats().assign(shape=1.0 * blocked, qrs_ms=100.0 + 58 * blocked)
+    qtc_ms = 400 + 58 * blocked + 7 * (R_S >= 1000)
+    return analysed(table, qtc_ms, ("a", 0, 1000), ("b", 1000, 2000))
+
+
+@pytest.mark.parametrize(
+    "blocked", [R_S >= 1200, (R_S < 1200) | (R_S >= 1400), (R_S < 700) | (R_S >= 2000)]
+)
+def test_periods_are_compared_on_beats_of_one_qrs_shape(blocked):
+    found = with_block(blocked)
+    assert found.summary["periods"]["by_name"]["b"]["change"]["qtc_ms"] == 7
+    assert not found.findings
+
+
+def test_a_period_without_the_baselines_shape_has_no_change():
+    found = with_block(R_S >= 1000)
+    later = found.summary["periods"]["by_name"]["b"]
+    assert (later["qtc_ms"], later["change"]) == (465, None)
+    assert "'b' (158 ms wide) has another shape" in found.findings[0].message
+
+
 def test_without_a_baseline_there_is_no_change():
     found = analysed(beats(), np.full(3000, 400.0), ("baseline", 5000, 6000), ("b", 0, 1000))
     assert found.summary["periods"]["by_name"]["b"]["change"] is None

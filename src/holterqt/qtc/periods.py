@@ -12,10 +12,13 @@ from holterqt.beats.column_arrays import equals, numbers
 from holterqt.dynamics.selection import beats_by_period, usable_rr
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
+from holterqt.qtc.doubts.shapes import is_like, like_beats
+from holterqt.qtc.estimate import Family
 from holterqt.qtc.formulas import corrected_jtpeak
 from holterqt.qtc.interval import median_interval
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats, StageResult, skipped
+from holterqt.wording import listed
 
 _BASELINE_NAME = re.compile(r"(?i)base[ _-]?line|pre[ _-]?dose")
 # Fewer beats give a median, but no interval worth the name.
@@ -41,6 +44,7 @@ class _Median:
 @dataclass(frozen=True)
 class _Period:
     in_af: bool
+    family: Family | None
     n_beats: int
     share: float
     medians: dict[str, _Median]
@@ -77,32 +81,48 @@ def analyze_periods(
 
     per_beat = {"qtc_ms": qtc_ms, "qt_ms": numbers(beats, "qt_ms")}
     per_beat |= other_intervals(beats, rr_effective_ms)
-    measured, why_not = {}, {}
-    for name, rows in inside.items():
+    measured: dict[str, _Period] = {}
+    why_not = {}
+    for name in dict.fromkeys([baseline, *inside]):
+        usual = measured[baseline].family if baseline in measured else None
         try:
-            measured[name] = _measure(beats, rows, per_beat, settings)
+            measured[name] = _measure(beats, inside[name], per_beat, usual, settings)
         except NotMeasurableError as why:
             why_not[name] = str(why)
 
+    before = measured.get(baseline)
+    compared = {
+        name: period
+        for name, period in measured.items()
+        if before and name != baseline and is_like(period.family, before.family, settings)
+    }
     entries = {
-        name: _entry(measured[name], None if name == baseline else measured.get(baseline))
+        name: _entry(measured[name], before if name in compared else None)
         if name in measured
         else skipped(why_not[name])
         for name in inside
     }
-    findings = _unmeasured(why_not, baseline) + _unlike_baseline(measured, baseline)
+    findings = _unmeasured(why_not, baseline)
+    if before:
+        apart = {name: measured[name] for name in measured if name not in (baseline, *compared)}
+        findings += _other_shape(apart, before) + _unlike_baseline(compared, before, baseline)
     return StageResult({"periods": {"baseline": baseline, "by_name": entries}}, findings=findings)
 
 
 def _measure(
-    beats: pd.DataFrame, rows: Bools, per_beat: dict[str, Floats], settings: QtcSettings
+    beats: pd.DataFrame,
+    rows: Bools,
+    per_beat: dict[str, Floats],
+    usual: Family | None,
+    settings: QtcSettings,
 ) -> _Period:
-    """The medians of the period's commoner rhythm, since AF has a correction of its own."""
+    """The medians of one QRS shape, in the commoner rhythm, since AF has its own correction."""
     if not rows.any():
         raise NotMeasurableError("The recording has no beat in it.")
     af, has_qtc = equals(beats, "rhythm", "af"), rows & np.isfinite(per_beat["qtc_ms"])
     in_af = 2 * (has_qtc & af).sum() > has_qtc.sum()
-    counts = has_qtc & (af == in_af)
+    qtc_ms = np.where(has_qtc & (af == in_af), per_beat["qtc_ms"], np.nan)
+    counts, family = like_beats(beats, qtc_ms, usual, settings, LEAST_BEATS)
     if counts.sum() < LEAST_BEATS:
         raise NotMeasurableError(
             f"It needs {LEAST_BEATS} beats with a QTc; there are {counts.sum()}, of {rows.sum()}."
@@ -115,11 +135,13 @@ def _measure(
         for name, values in series.items()
         if np.isfinite(values).sum() >= LEAST_BEATS
     }
-    return _Period(bool(in_af), int(counts.sum()), float(counts.sum() / rows.sum()), medians)
+    return _Period(
+        bool(in_af), family, int(counts.sum()), float(counts.sum() / rows.sum()), medians
+    )
 
 
 def _entry(period: _Period, baseline: _Period | None) -> dict[str, Any]:
-    def listed(medians: dict[str, _Median]) -> dict[str, Any]:
+    def spelled(medians: dict[str, _Median]) -> dict[str, Any]:
         values = {name: median.value for name, median in medians.items()}
         return values | {"ci95": {name: [m.low, m.high] for name, m in medians.items()}}
 
@@ -129,8 +151,8 @@ def _entry(period: _Period, baseline: _Period | None) -> dict[str, Any]:
         "n_beats": period.n_beats,
         "valid_share": period.share,
         "in_af": period.in_af,
-        **listed(period.medians),
-        "change": listed(changes) if baseline else None,
+        **spelled(period.medians),
+        "change": spelled(changes) if baseline else None,
     }
 
 
@@ -145,19 +167,34 @@ def _unmeasured(why_not: dict[str, str], baseline: str) -> list[Finding]:
     return [Finding("period_unmeasured", f"The period '{name}' has no QTc. {why}{others}")]
 
 
-def _unlike_baseline(measured: dict[str, _Period], baseline: str) -> list[Finding]:
-    if baseline not in measured:
+def _other_shape(apart: dict[str, _Period], before: _Period) -> list[Finding]:
+    if not apart:
         return []
-    before, unlike = measured[baseline], []
-    for name, period in measured.items():
+
+    def width(period: _Period) -> str:
+        return f"{period.family and period.family.qrs_ms:.0f} ms wide"
+
+    named = [f"'{name}' ({width(period)})" for name, period in apart.items()]
+    message = (
+        f"The QRS of {listed(named, 4)} has another shape than the baseline's ({width(before)}). "
+        "That alone moves the QT, so no change is given."
+    )
+    return [Finding("period_unmeasured", message)]
+
+
+def _unlike_baseline(compared: dict[str, _Period], before: _Period, baseline: str) -> list[Finding]:
+    unlike = []
+    for name, period in compared.items():
         change_bpm = period.medians["heart_rate_bpm"].less(before.medians["heart_rate_bpm"]).value
         if period.in_af != before.in_af:
             unlike.append(f"'{name}' has another rhythm")
+        elif period.family and before.family and period.family.shape != before.family.shape:
+            unlike.append(f"'{name}' has another QRS shape")
         elif abs(change_bpm) >= RATE_CHANGE_BPM:
             way = "faster" if change_bpm > 0 else "slower"
             unlike.append(f"'{name}' is {abs(change_bpm):.0f} beats a minute {way}")
     message = (
-        f"Against '{baseline}', {', and '.join(unlike)}. Part of the change of QTc may then be the "
-        "error of the correction, which the interval does not cover."
+        f"Against '{baseline}', {', and '.join(unlike)}. Part of the change of QTc may then be an "
+        "error, which the interval does not cover."
     )
     return [Finding("period_unlike_baseline", message)] if unlike else []

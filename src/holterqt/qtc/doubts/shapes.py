@@ -14,34 +14,67 @@ from holterqt.wording import share_in_words
 def split_by_shape(
     beats: pd.DataFrame, qtc_ms: Floats, settings: QtcSettings
 ) -> tuple[Bools, Family | None]:
-    """The beats that may be pooled, and the largest QRS family that must be kept from them.
+    """The beats that may be pooled, and the largest QRS family that must be kept from them."""
+    families = _families(beats, qtc_ms, settings, settings.min_beats)
+    pooled, unlike = _pooled(beats, qtc_ms, families, _leading(families, settings), settings)
+    return pooled, next(iter(unlike), None)
 
-    The commonest family leads, unless another is clearly narrower: a wide QRS lengthens the QT
-    by itself, so the narrow beats show the repolarisation better.
+
+def like_beats(
+    beats: pd.DataFrame, qtc_ms: Floats, usual: Family | None, settings: QtcSettings, least: int
+) -> tuple[Bools, Family | None]:
+    """The beats that may be pooled and set against those of the `usual` family, and their family.
+
+    If under `least` beats are like the usual ones, they are those that would lead by themselves.
     """
-    counts, shape = np.isfinite(qtc_ms), numbers(beats, "shape")
-    families = _families(beats, shape, qtc_ms, settings)
-    if len(families) < 2:
-        return counts, None
-    lead = families[0]
+    families = _families(beats, qtc_ms, settings, least)
+    same = [each for each in families if usual and each.shape == usual.shape]
+    alike = same or [each for each in families if is_like(each, usual, settings)]
+    lead = _leading(alike or families, settings)
+    return _pooled(beats, qtc_ms, families, lead, settings)[0], lead
+
+
+def is_like(family: Family | None, usual: Family | None, settings: QtcSettings) -> bool:
+    """Whether two stretches' QTs can be compared. One family may widen, as under some drugs."""
+    if family is None or usual is None or family.shape == usual.shape:
+        return True
+    return abs(_wider_by_ms(family, usual)) < settings.shape_qrs_gap_ms
+
+
+def _leading(families: list[Family], settings: QtcSettings) -> Family | None:
+    """The commonest, unless another is clearly narrower: a wide QRS lengthens the QT by itself,
+    so the narrow beats show the repolarisation better."""
+    lead = next(iter(families), None)
     for family in families[1:]:
-        if _wider_by_ms(lead, family) >= settings.shape_qrs_gap_ms:
+        if lead and _wider_by_ms(lead, family) >= settings.shape_qrs_gap_ms:
             lead = family
+    return lead
+
+
+def _pooled(
+    beats: pd.DataFrame,
+    qtc_ms: Floats,
+    families: list[Family],
+    lead: Family | None,
+    settings: QtcSettings,
+) -> tuple[Bools, list[Family]]:
     unlike = [
         family
         for family in families
+        if lead
         if abs(_wider_by_ms(family, lead)) >= settings.shape_qrs_gap_ms
         or abs(family.qtc_ms - lead.qtc_ms) >= settings.shape_qtc_gap_ms
     ]
-    return counts & ~np.isin(shape, [family.shape for family in unlike]), next(iter(unlike), None)
+    apart = np.isin(numbers(beats, "shape"), [family.shape for family in unlike])
+    return np.isfinite(qtc_ms) & ~apart, unlike
 
 
 def _families(
-    beats: pd.DataFrame, shape: Floats, qtc_ms: Floats, settings: QtcSettings
+    beats: pd.DataFrame, qtc_ms: Floats, settings: QtcSettings, least_beats: int
 ) -> list[Family]:
     """Those that are large enough to count, the commonest first."""
-    counts = np.isfinite(qtc_ms)
-    least = max(settings.min_shape_share * counts.sum(), settings.min_beats)
+    counts, shape = np.isfinite(qtc_ms), numbers(beats, "shape")
+    least = max(settings.min_shape_share * counts.sum(), least_beats)
     shapes, sizes = np.unique(shape[counts & np.isfinite(shape)], return_counts=True)
     families = []
     for number in shapes[sizes >= least]:
