@@ -1,7 +1,8 @@
-"""The one tolerant reader of tables: delimited text, xlsx, Parquet and DataFrames."""
+"""The one tolerant reader of tables: delimited text, xlsx, Parquet, SAS and DataFrames."""
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -24,12 +25,13 @@ _SUMMARY_ROW = re.compile(
     r"|mittelwert)\b[ :.]*(\(.*\))?"
 )
 _REMARK = re.compile(r"(?i)(end|eof)$|(end of|generated|exported|created|source:)\s")
+_SAS_TRANSPORT = re.compile(rb"HEADER RECORD\*{7}LIB(RARY|V8) ")
 # The micro sign of a unit is understood without its letter.
 _LOST_LETTER = re.compile(r"\ufffd(?![vVs]\b)")
 
 
 def read_table(path: PathLike, expected: Collection[str] = ()) -> Table:
-    """Read delimited text, xlsx or Parquet. `expected` column names help to find the header."""
+    """Read a table in any of these formats. `expected` column names help to find the header."""
     path = as_path(path)
     with naming(path):
         if not is_archive(path, read_head(path)):
@@ -53,6 +55,8 @@ def _read_file(path: Path, source: str, expected: Collection[str]) -> Table:
     limits.check_whole_file(path.stat().st_size)
     if head.startswith(PARQUET_MAGIC):
         return table_from_frame(_read_parquet(path), source)
+    if _SAS_TRANSPORT.match(head):
+        return table_from_frame(_read_transport(path), source)
     if sheets.is_workbook(path, head):
         return _from_workbook(path, source, expected)
     raw = path.read_bytes()
@@ -92,6 +96,18 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
         raise InputError("The Parquet file is damaged or cut off. Write it again.") from None
+
+
+def _read_transport(path: Path) -> pd.DataFrame:
+    """Versions 5 and 8; pandas reads only the first."""
+    import pyreadstat
+
+    # Nothing but its records of 80 bytes tells that such a file is whole.
+    if path.stat().st_size % 80 == 0:
+        for encoding in ("utf-8", "latin1"):
+            with suppress(pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError):
+                return pd.DataFrame(pyreadstat.read_xport(str(path), encoding=encoding)[0])
+    raise InputError("The SAS transport file is damaged or cut off. Write it again.")
 
 
 def _from_workbook(path: Path, source: str, expected: Collection[str]) -> Table:

@@ -4,6 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import islice
@@ -76,11 +77,13 @@ def workbook_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[
     with zipfile.ZipFile(path) as archive:
         limits.check_whole_file(sum(member.file_size for member in archive.infolist()))
     try:
+        # Only openpyxl's slower way of reading knows of merged cells.
+        quick = most_rows is not None or not _has_merged_cells(path)
         with open(path, "rb") as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(file, read_only=quick, data_only=True, keep_links=False)
             return {
-                sheet.title: list(islice(_sheet_rows(sheet), most_rows or 1 << 20))
+                sheet.title: list(islice(_sheet_rows(sheet, quick), most_rows or 1 << 20))
                 for sheet in book.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -88,11 +91,27 @@ def workbook_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[
         raise InputError("The workbook is damaged. Save it again, or as CSV.") from None
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    # Some writers misstate a sheet's size, which would cut it short.
-    sheet.reset_dimensions()
+def _has_merged_cells(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        names = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        return any(b"mergeCell " in archive.read(name) for name in names)
+
+
+def _sheet_rows(sheet: Any, quick: bool) -> Iterator[Row]:
+    """A cell that is merged down several rows stands in each of them."""
+    if quick:
+        # Some writers misstate a sheet's size, which would cut it short.
+        sheet.reset_dimensions()
+    merged = [] if quick else [each.bounds for each in sheet.merged_cells.ranges]
+    below = defaultdict(list)
+    for column, top, right, bottom in merged:
+        for number in range(top + 1, bottom + 1) if right == column <= _MAX_COLUMNS else ():
+            below[number].append((column - 1, cell_text(sheet.cell(top, column).value)))
     for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
-        yield number, [cell_text(cell) for cell in cells[:_MAX_COLUMNS]]
+        texts = [cell_text(cell) for cell in cells[:_MAX_COLUMNS]]
+        for place, text in below.get(number, ()) if any(texts) else ():
+            texts[place] = text
+        yield number, texts
 
 
 def cell_text(cell: object) -> str:
@@ -100,8 +119,8 @@ def cell_text(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        minutes, seconds = divmod(abs(cell.total_seconds()), 60)
+        return f"{'-' * (cell.days < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(cell, datetime | date | time):
         return cell.isoformat()
     return text_files.trim(str(cell))
