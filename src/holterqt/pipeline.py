@@ -16,7 +16,7 @@ from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import strict
 from holterqt.io.results.packing import pack_words
-from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits
+from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
 from holterqt.result import Result
 from holterqt.sources import Source
@@ -47,8 +47,7 @@ def run(
         pack_words(source.beats)
     release_freed_memory(len(source.beats))
     found = _describe(source)
-    counts = edited.counts | {"digest": digest_of(edits)}
-    found.add(StageResult({"edits": counts}, findings=edited.findings))
+    found.add(StageResult({"edits": edited.counts | trail_of(edits)}, findings=edited.findings))
     if beats_only:
         why = "Only the beats were measured; run holterqt analyze."
         found.summary |= {name: skipped(why) for name in _ANALYSED}

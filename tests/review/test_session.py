@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,17 @@ def excluded(session):
 
 def exclude(session, *rows):
     session.add([Edit("exclude", session.r_s[row]) for row in rows])
+
+
+def test_an_edit_says_when_it_was_made_and_by_whom_if_that_is_given(folder):
+    began = datetime.now(UTC).replace(microsecond=0)
+    exclude(Session(folder), 10)
+    exclude(Session(folder, reviewer="reader 2"), 20)
+    edits = read_edits(folder / "edits.csv")
+    assert [edit.made_by for edit in edits] == ["", "reader 2"]
+    assert all(began <= datetime.fromisoformat(e.made_at) <= datetime.now(UTC) for e in edits)
+    kept = holterqt.analyze(folder).summary["edits"]
+    assert (kept["made_by"], kept["last_made_at"]) == (["reader 2"], edits[1].made_at)
 
 
 def test_a_later_sitting_has_the_edits_and_undoes_them_action_by_action(folder):

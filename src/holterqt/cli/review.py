@@ -14,6 +14,9 @@ def command(
     recording: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where the recording is, if it has moved.")
     ] = None,
+    reviewer: Annotated[
+        str, typer.Option(metavar="NAME", help="Who makes the edits; it is saved with each.")
+    ] = "",
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="Default: 5006, or else any free port."),
@@ -35,7 +38,7 @@ def command(
     from holterqt.review.tracing import Tracing
 
     options.load_plugins(plugins)
-    session = Session(folder, recording)
+    session = Session(folder, recording, reviewer)
     console.warn([*filter(None, [session.why_no_ecg]), *session.file_warnings, *session.warnings])
     with console.progress():
         # Loads the compiled code now, and not at the first click.

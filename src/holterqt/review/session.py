@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,10 @@ class Session:
     While an anchor is proposed, `beats` and the arrays show what it would do, and `saved` does not.
     """
 
-    def __init__(self, folder: Path, recording_path: Path | None = None) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, recording_path: Path | None = None, reviewer: str = ""
+    ) -> None:
+        self.folder, self.reviewer = folder, " ".join(reviewer.split())
         self.result: Result = read_result(folder)
         self.settings = self.result.settings
         self.about = self.result.summary["recording"]
@@ -71,7 +74,9 @@ class Session:
         """Save and apply one action. One that cannot be saved, or makes no sense, is not made."""
         self.follow_file()
         step = max((edit.step or 0 for edit in self.edits), default=0) + 1
-        wanted = [*self.edits, *(as_written(replace(edit, step=step)) for edit in edits)]
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        signed = (replace(edit, step=step, made_at=now, made_by=self.reviewer) for edit in edits)
+        wanted = [*self.edits, *map(as_written, signed)]
         self._save(wanted, self._tried(wanted))
         self.undone.clear()
 

@@ -1,10 +1,12 @@
+import hashlib
+
 import pandas as pd
 import pytest
 
 import holterqt
 from holterqt.errors import InputError, OutputError
 from holterqt.io.results.columns import LABELS
-from holterqt.io.tables.edits import Edit, read_edits, write_edits
+from holterqt.io.tables.edits import Edit, digest_of, read_edits, read_edits_file, write_edits
 
 EDITS = [
     Edit("exclude", 12.345, step=1, note='=1+1, "loose" électrode'),
@@ -82,3 +84,32 @@ def test_a_guessed_encoding_is_a_finding_of_the_analysis(tmp_path):
     (folder / "edits.csv").write_text("action,time_s,note\nexclude,5,électrode\n", "cp1252")
     warnings = holterqt.analyze(folder).summary["warnings"]
     assert any("edits.csv is not UTF-8" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("content", "warned"),
+    [
+        ("action,time_s,end\nexclude,60,210", ""),
+        ("Action,From (s),Until\nexclude,60,210", ""),
+        ("action,time_s,duration_s\nexclude,60,150", ""),
+        ("action,start (min),stop\nexclude,1,3.5", "taken to be in min"),
+    ],
+)
+def test_a_stretch_is_read_under_its_other_headings(path, content, warned):
+    path.write_text(content)
+    edits, warnings = read_edits_file(path)
+    assert edits == [Edit("exclude", 60, end_s=210)]
+    assert [warned in each for each in warnings] == [True] * bool(warned)
+
+
+def test_a_column_of_numbers_that_is_not_understood_is_named(path):
+    path.write_text("action,time_s,through\nexclude,60,210")
+    assert "through was not used" in read_edits_file(path).warnings[0]
+
+
+def test_who_made_an_edit_and_when_is_kept_but_asks_for_nothing(path):
+    signed = [Edit("exclude", 12.5, made_at="2026-03-01T09:30:00+00:00", made_by="reader 2")]
+    write_edits(signed, path)
+    assert read_edits(path) == signed
+    spelled = "[['exclude', 12.5, None, '', '', None, None, '']]"
+    assert digest_of(signed) == hashlib.sha256(spelled.encode()).hexdigest()[:16]

@@ -3,6 +3,7 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 
 from holterqt.errors import InputError
@@ -217,3 +218,40 @@ def test_beats_beyond_31_days_are_refused(saved, times_s):
     content = "r_s,qt_ms,rr_ms\n" + "".join(f"{time_s},400,900\n" for time_s in times_s)
     with pytest.raises(InputError, match=r"578\.7 days.*limit of 31"):
         read_intervals(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "span_s", "warned"),
+    [
+        ("name,start (min),duration\nrest,30,30", (1800, 3600), "in min, like start (min)"),
+        ("name,start,end (h)\nrest,1,2", (3600, 7200), "in h, like end (h)"),
+        ("name,start,duration\nrest,09:30,30", (1800, 1830), "in seconds"),
+    ],
+)
+def test_a_period_takes_the_unit_that_one_of_its_columns_states(saved, content, span_s, warned):
+    periods = read_periods(saved(content), datetime(2024, 3, 1, 9))
+    assert list(periods.itertuples(index=False)) == [("rest", *span_s)]
+    assert warned in periods.attrs["warnings"][0]
+
+
+def test_a_merged_cell_stands_in_each_of_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Study 12"], ["subject", "qt_ms"], ["a", 400], [None, 410], ["b", 420]):
+        book.active.append(row)
+    book.active.merge_cells("A1:B1")
+    book.active.merge_cells("A3:A4")
+    book.save(tmp_path / "t.xlsx")
+    assert read_table(tmp_path / "t.xlsx").words("subject") == ["a", "a", "b"]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_sas_transport_file_is_read_unless_it_is_cut_off(tmp_path, version):
+    frame = pd.DataFrame({"USUBJID": ["001", "é"], "AVAL": [0.0, np.nan]})
+    pyreadstat.write_xport(frame, str(path := tmp_path / "t.xpt"), file_format_version=version)
+    table = read_table(path)
+    assert table.words("usubjid") == ["001", "é"]
+    np.testing.assert_array_equal(table.numbers("aval"), [0, np.nan])
+    for size in (400, path.stat().st_size - 7):
+        (tmp_path / "cut.xpt").write_bytes(path.read_bytes()[:size])
+        with pytest.raises(InputError, match="damaged or cut off"):
+            read_table(tmp_path / "cut.xpt")

@@ -14,9 +14,12 @@ from holterqt.errors import InputError, OutputError
 from holterqt.io.opening import PathLike
 from holterqt.io.results.atomic import write_file
 from holterqt.io.results.safe_csv import write_csv
+from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
+from holterqt.io.tables.text_files import is_value
 from holterqt.version import FORMAT_VERSION
+from holterqt.wording import listed
 
 EDITS_FILE = "edits.csv"
 ACTIONS = ("exclude", "restore", "relabel", "move", "anchor", "add")
@@ -33,6 +36,7 @@ class Edit:
 
     The beat of an `anchor` with an `end_s` is the one on which its `marker_s` falls.
     Rows that came from one action of the reviewer share a `step`, and are undone together.
+    `made_at` is in ISO 8601.
     """
 
     action: str
@@ -44,6 +48,8 @@ class Edit:
     marker_s: float | None = None
     step: int | None = None
     note: str = ""
+    made_at: str = ""
+    made_by: str = ""
 
     def __post_init__(self) -> None:
         if problem := self._problem():
@@ -95,8 +101,6 @@ def read_edits_file(path: PathLike) -> EditsFile:
     if not path.exists() or (path.is_file() and path.stat().st_size == 0):
         return EditsFile([], [])
     table = read_table(path, expected=("action", "time"))
-    if not {"action", "time_s"} <= set(table.frame):
-        raise table.error("A file of edits needs the columns action and time_s. Add them.")
     if "format_version" in table.frame and (table.numbers("format_version") > FORMAT_VERSION).any():
         raise table.error("These edits were written by a later holterqt. Upgrade to read them.")
     columns = _columns(table)
@@ -112,27 +116,56 @@ def read_edits_file(path: PathLike) -> EditsFile:
 def _columns(table: Table) -> dict[str, list[Any]]:
     """The cells of each field of Edit that the table has."""
     frame = table.frame
-    columns: dict[str, list[Any]] = {}
-    for name in set(_TIMES) & set(frame):
-        columns[name] = [None if math.isnan(s) else s for s in table.seconds(name).tolist()]
-    if "step" in frame:
+    found = {name: name for name in _FIELDS if name in frame}
+    for name, others in (("time_s", ("time", *START)), ("end_s", END)):
+        if name not in found and (column := table.find(name, *others)):
+            found[name] = column
+    if not {"action", "time_s"} <= set(found):
+        raise table.error("A file of edits needs the columns action and time_s. Add them.")
+    if "end_s" not in found and (duration := table.find(*DURATION)):
+        found["end_s"] = duration
+    table.share_unit(*(found[name] for name in ("time_s", "end_s") if name in found))
+    times_s = {name: table.seconds(found[name]) for name in _TIMES if name in found}
+    if "end_s" in found and found["end_s"] == table.find(*DURATION):
+        times_s["end_s"] = times_s["time_s"] + times_s["end_s"]
+    columns: dict[str, list[Any]] = {
+        name: [None if math.isnan(s) else s for s in values.tolist()]
+        for name, values in times_s.items()
+    }
+    if "step" in found:
         columns["step"] = [None if math.isnan(n) else int(n) for n in table.numbers("step")]
     for name, recase in (("action", str.lower), ("marker", str.lower), ("label", str.upper)):
-        if name in frame:
+        if name in found:
             columns[name] = [recase(word) for word in table.words(name)]
+    columns |= {name: table.words(name) for name in ("made_at", "made_by") if name in found}
     # Columns that someone added join the note, or the next write would lose them.
-    added = [name for name in frame if name not in (*_FIELDS, "format_version")]
+    added = [name for name in frame if name not in (*found.values(), "format_version")]
     notes = [frame["note"].tolist() if "note" in frame else [""] * len(frame)]
     notes += [[cell and f"{table.names[name]}: {cell}" for cell in frame[name]] for name in added]
     columns["note"] = ["; ".join(str(p) for p in parts if p) for parts in zip(*notes, strict=True)]
+    if numeric := [table.names[name] for name in added if any(map(is_value, table.words(name)))]:
+        table.warnings.append(
+            f"Of the edits' columns, {listed(numeric, 4)} was not used. The times of an edit are "
+            f"{', '.join(_TIMES)}."
+        )
     return columns
 
 
 def digest_of(edits: Sequence[Edit]) -> str:
     """Of what the edits ask for, however their file spells it and whatever its notes say."""
     asked = [astuple(replace(as_written(edit), step=None, note="")) for edit in edits]
-    spelled = [[float(x) if isinstance(x, Real) else x for x in edit] for edit in asked]
+    # Without when and by whom, as results of earlier versions hold it.
+    spelled = [[float(x) if isinstance(x, Real) else x for x in edit[:-2]] for edit in asked]
     return hashlib.sha256(repr(spelled).encode()).hexdigest()[:16]
+
+
+def trail_of(edits: Sequence[Edit]) -> dict[str, Any]:
+    """What a summary keeps of the edits that it was made under."""
+    return {
+        "digest": digest_of(edits),
+        "last_made_at": max((edit.made_at for edit in edits), default="") or None,
+        "made_by": sorted({edit.made_by for edit in edits} - {""}),
+    }
 
 
 def as_written(edit: Edit) -> Edit:

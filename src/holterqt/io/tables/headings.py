@@ -12,6 +12,9 @@ _CLOCK = (
     *("timeofday", "seconds", "sec", "secs", "zeit", "uhrzeit", "temps", "heure", "tiempo", "tijd"),
 )
 TIME = ("rtime", "timer", "rpeak", "rpeaks", "rpeaktime", "beattime", *_CLOCK, "r")
+START = ("start", "starttime", "begin", "from", "onset", "beginn", "von", "debut", "début")
+END = ("end", "endtime", "stop", "stoptime", "to", "until", "finish", "ende", "bis", "fin")
+DURATION = ("duration", "length")
 INTERVALS = {
     "qt_ms": ("qt", "qtinterval", "qtintervals", "qtint", "qtduration", "qtintervall", "qtzeit"),
     "rr_ms": ("rr", "rrinterval", "rrintervals", "rri", "rrint", "rrintervall", "ibi", "nn"),

@@ -8,6 +8,7 @@ import pandas as pd
 from holterqt.io.limits import MAX_DAYS
 from holterqt.io.opening import PathLike
 from holterqt.io.tables.clock import DAY_S, Clock, seconds_of_day
+from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 from holterqt.stage import Floats
@@ -15,8 +16,6 @@ from holterqt.wording import listed
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _NAME = ("name", "period", "condition", "phase", "stage", "label", "event", "activity")
-_START = ("start", "starttime", "begin", "from", "onset", "beginn", "von", "debut", "début")
-_END = ("end", "endtime", "stop", "stoptime", "to", "until", "finish", "ende", "bis", "fin")
 
 
 def read_periods(path: PathLike, start: datetime | time | None) -> pd.DataFrame:
@@ -27,8 +26,8 @@ def read_periods(path: PathLike, start: datetime | time | None) -> pd.DataFrame:
     repaired is in the result's `attrs["warnings"]`.
     """
     table = read_table(path, expected=("name", "start", "end"))
-    name, first = table.find(*_NAME), table.find(*_START)
-    last, duration = table.find(*_END), table.find("duration", "length")
+    name, first = table.find(*_NAME), table.find(*START)
+    last, duration = table.find(*END), table.find(*DURATION)
     if not name or not first or not (last or duration):
         raise table.error(
             "A table of periods needs the columns name, start and end. "
@@ -37,6 +36,7 @@ def read_periods(path: PathLike, start: datetime | time | None) -> pd.DataFrame:
     if table.frame.empty:
         raise table.error("It lists no period. Add a row with a name, a start and an end.")
     _refuse_empty_cells(table, name, [first, last or duration or ""])
+    table.share_unit(first, last or duration or "")
     start_s, start_daily = seconds_from_start(table, first, start)
     end_s, end_daily = (
         seconds_from_start(table, last, start)

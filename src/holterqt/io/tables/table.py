@@ -137,6 +137,24 @@ class Table:
             raise self.error(f"Column {self.names[column]} is in {unit!r}. Give it in s or ms.")
         return factor
 
+    def share_unit(self, *columns: str) -> None:
+        """Bare numbers that bound one stretch take the unit which one of its columns states."""
+        plain = [column for column in columns if not self.has_stamps(column)]
+        stated = next((column for column in plain if self.seconds_per_unit(column)), None)
+        for column in plain:
+            if column in self.units or np.isnan(self.numbers(column)).all():
+                continue
+            if stated and self.seconds_per_unit(stated) != 1:
+                self.units[column], like = self.units[stated], f", like {self.names[stated]}"
+            elif len(plain) < len(columns):
+                like = ""
+            else:
+                continue
+            self.warnings.append(
+                f"Column {self.names[column]} states no unit, and was taken to be in "
+                f"{self.units.get(column, 'seconds')}{like}."
+            )
+
     def _decimal_mark(self, column: str) -> Mark:
         cells = self.frame[column].tolist()
         step = len(cells) // _SAMPLED_ROWS + 1

@@ -166,7 +166,8 @@ def edits_in_words(view: View) -> str:
     done = [
         f"{counted(n, what)} {how}" for key, (what, how) in kinds.items() if (n := edits.get(key))
     ]
-    told = f"{counted(edits['total'], 'manual edit')}: {', '.join(done) or 'no beat changed'}."
+    by = f" by {', '.join(edits['made_by'])}" if edits.get("made_by") else ""
+    told = f"{counted(edits['total'], 'manual edit')}{by}: {', '.join(done) or 'no beat changed'}."
     return told + _effect_on_qt(view)
 
 
