@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -36,11 +36,18 @@ class StudySpec(Section):
     seed: int = Field(default=0, ge=0)
     """The same seed and fields give the same study."""
     subjects: int = Field(default=12, ge=1, le=1000)
-    """Subjects on each treatment."""
+    """Subjects on each treatment and dose. Parallel arms have one on placebo for three on the
+    drug's doses, if that makes more."""
     design: Literal["crossover", "parallel"] = "crossover"
     """Whether each subject gets every treatment, or one."""
     times_h: tuple[float, ...] = Field(default=(-0.5, 0.5, 1, 2, 4, 8), min_length=1)
     """The time points, in hours after the dose."""
+    doses: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    """The drug's doses, of which the highest peaks at 1000. Each is an arm, or a period."""
+    days: tuple[int, ...] = Field(default=(1,), min_length=1)
+    """The days with ECGs. One below 1 is a baseline day, and one above 1 is at the steady state."""
+    accumulation: float = Field(default=2.5, ge=1, le=20)
+    """How many times higher the peak is at the steady state, where it is 1000, than on day 1."""
     effect_ms: float = Field(default=10.0, ge=-50, le=200)
     """What the drug adds to QT at a concentration of 1000, and in proportion at others."""
     effect_bpm: float = Field(default=0.0, ge=-20, le=60)
@@ -61,6 +68,8 @@ class StudySpec(Section):
     """SD of a subject's QT from one time point to the next, drug or no drug."""
     day_ms: float = Field(default=0.0, ge=0, le=50)
     """SD of a further shift, which all of one day's time points after the dose share."""
+    rhythm_ms: float = Field(default=0.0, ge=0, le=50)
+    """SD between subjects of the size of their own daily course of QT, the same on every day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +78,17 @@ class Study:
 
     Attributes:
         spec: What was asked for.
-        truth: One row per subject, treatment and time, with its `concentration` and what the drug
+        truth: One row per time point, with its `concentration` and what the drug
             does then: `effect_ms`, `effect_bpm` and `notch`. The subject's QT without the drug is
             `qtc_ms` RR^`qt_exponent` + `wander_ms`, at a rate of `resting_bpm`.
     """
 
     spec: StudySpec
     truth: pd.DataFrame
+
+    @property
+    def _columns(self) -> list[str]:
+        return [*_DESIGN, *["dose"] * bool(self.spec.doses), *["day"] * (self.spec.days != (1,))]
 
     def table(self, replicates: int = 3) -> pd.DataFrame:
         """The study as a core lab would give it: one row per ECG, each with its own error.
@@ -92,7 +105,7 @@ class Study:
         bpm = ecgs["resting_bpm"] + ecgs["effect_bpm"] + rng.normal(0, 3, len(ecgs))
         qt_ms = ecgs["qtc_ms"] * (60 / bpm) ** ecgs["qt_exponent"] + rng.normal(0, 4, len(ecgs))
         qt_ms += ecgs["wander_ms"] + ecgs["effect_ms"]
-        return ecgs[_DESIGN].assign(rr_ms=(60_000 / bpm).round(1), qt_ms=qt_ms.round(1))
+        return ecgs[self._columns].assign(rr_ms=(60_000 / bpm).round(1), qt_ms=qt_ms.round(1))
 
     def design(self) -> pd.DataFrame:
         """The design table of the Holters, in which the time points lie ten minutes apart.
@@ -102,7 +115,7 @@ class Study:
             6
         """
         slot = self.truth.groupby("record").cumcount() + 1
-        return self.truth[[*_DESIGN, "record"]].assign(at_s=OPENING_S + SLOT_S * slot)
+        return self.truth[[*self._columns, "record"]].assign(at_s=OPENING_S + SLOT_S * slot)
 
     def holters(self, **fields: Any) -> Iterator[tuple[str, Simulation]]:
         """Each record's name and Holter.
@@ -174,8 +187,8 @@ def simulate_study(**fields: Any) -> Study:
     except ValidationError as error:
         problem = error.errors()[0]
         raise SettingsError(f"Cannot simulate {problem['loc'][0]}: {problem['msg']}.") from None
-    treatments = ["Placebo", "Drug", *(["Control"] if spec.control_ms is not None else [])]
-    rng, count, days = generator(spec.seed, "study"), len(treatments), []
+    arms = _arms(spec)
+    rng, count, days = generator(spec.seed, "study"), len(arms), []
     for number in range(spec.subjects * (count if spec.design == "parallel" else 1)):
         female = (number // count) % 2 == 0
         subject = {
@@ -185,28 +198,52 @@ def simulate_study(**fields: Any) -> Study:
             "qt_exponent": rng.uniform(min(spec.qt_exponents), max(spec.qt_exponents)),
             "resting_bpm": rng.normal(RESTING_BPM, 3),
         }
+        rhythm_ms = generator(spec.seed, f"rhythm {number}").normal(0, spec.rhythm_ms)
         for period in range(count if spec.design == "crossover" else 1):
-            treatment = treatments[(number + period) % count]
-            names = {"period": period + 1, "treatment": treatment}
-            record = {"record": f"{subject['subject']}_{treatment.lower()}"}
-            days.append(pd.DataFrame(subject | names | record | _day(spec, treatment, rng)))
+            treatment, dose = arms[(number + period) % count]
+            names = {"period": period + 1, "treatment": treatment, "dose": dose}
+            stem = f"{subject['subject']}_{treatment.lower()}" + f"_{dose:g}" * (dose > 0)
+            for day, course in _course(spec, treatment, dose, rng):
+                course["wander_ms"] += rhythm_ms * np.sin(2 * np.pi * course["time_h"] / 24)
+                record = {"day": day, "record": stem + f"_day{day}" * (spec.days != (1,))}
+                days.append(pd.DataFrame(subject | names | record | course))
     return Study(spec, pd.concat(days, ignore_index=True))
 
 
-def _day(spec: StudySpec, treatment: str, rng: np.random.Generator) -> dict[str, Floats]:
+def _arms(spec: StudySpec) -> list[tuple[str, float]]:
+    """Each treatment with its dose, which is NaN unless it is one of the drug's several."""
+    placebos = max(len(spec.doses) // 3, 1) if spec.design == "parallel" else 1
+    return [
+        *[("Placebo", np.nan)] * placebos,
+        *(("Drug", dose) for dose in spec.doses or [np.nan]),
+        *[("Control", np.nan)] * (spec.control_ms is not None),
+    ]
+
+
+def _course(
+    spec: StudySpec, treatment: str, dose: float, rng: np.random.Generator
+) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """Each day of one subject on one treatment."""
     times_h = np.sort(spec.times_h)
     exposure = rng.lognormal(0, spec.exposure_sd) * (treatment != "Placebo")
-    acting = exposure * _share_of_peak(times_h - spec.delay_h)
+    exposure *= dose / max(spec.doses) if dose > 0 else 1
+    wanders_ms = rng.normal(0, spec.wander_ms, (len(spec.days), len(times_h)))
     effect_ms = spec.effect_ms if treatment == "Drug" else spec.control_ms or 0.0
-    wander_ms = rng.normal(0, spec.wander_ms, len(times_h))
-    return {
-        "time_h": times_h,
-        "concentration": np.round(TYPICAL_PEAK * exposure * _share_of_peak(times_h), 1),
-        "effect_ms": effect_ms * rng.normal(1, spec.sensitivity_sd) * acting,
-        "effect_bpm": spec.effect_bpm * acting * (treatment == "Drug"),
-        "notch": np.minimum(spec.notch * acting * (treatment == "Drug"), 1),
-        "wander_ms": wander_ms + rng.normal(0, spec.day_ms) * (times_h > 0),
-    }
+    effect_ms *= rng.normal(1, spec.sensitivity_sd)
+    one_dose = 1 / spec.accumulation if max(spec.days) > 1 else 1.0
+    for day, wander_ms in zip(spec.days, wanders_ms, strict=True):
+        trough, rise = exposure * (1 - one_dose) * (day > 1), exposure * one_dose * (day >= 1)
+        acting = trough + rise * _share_of_peak(times_h - spec.delay_h)
+        present = trough + rise * _share_of_peak(times_h)
+        course = {
+            "time_h": times_h,
+            "concentration": np.round(TYPICAL_PEAK * present, 1),
+            "effect_ms": effect_ms * acting,
+            "effect_bpm": spec.effect_bpm * acting * (treatment == "Drug"),
+            "notch": np.minimum(spec.notch * acting * (treatment == "Drug"), 1),
+            "wander_ms": wander_ms + rng.normal(0, spec.day_ms) * (times_h > 0),
+        }
+        yield day, course
 
 
 def _share_of_peak(time_h: Floats) -> Floats:
