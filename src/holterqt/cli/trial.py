@@ -8,6 +8,7 @@ import typer
 from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console, options
 from holterqt.errors import InputError
+from holterqt.wording import listed
 
 if TYPE_CHECKING:
     from holterqt.study.trial.run import Trial
@@ -18,7 +19,7 @@ def command(
         Path,
         typer.Argument(
             metavar="TABLE|RESULTS",
-            help="A core lab's table with one row per ECG, or the output of holterqt batch.",
+            help="A core lab's table of ECGs, or the output of holterqt batch.",
         ),
     ],
     output: options.Output,
@@ -26,40 +27,57 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="For RESULTS: the record and time of each time point."),
     ] = None,
-    columns: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--column", metavar="NAME=HEADING", help="A column's own heading. May be repeated."
-        ),
+    pk: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The concentrations, if they have their own table."),
     ] = None,
+    subjects: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The treatments, if they have their own table."),
+    ] = None,
+    analytes: Annotated[
+        list[str] | None,
+        typer.Option("--analyte", metavar="NAME", help="Which in --pk to use. May be repeated."),
+    ] = None,
+    columns: options.Columns = None,
     placebo: Annotated[
         str, typer.Option(metavar="NAME", help="The treatment that is the placebo.")
     ] = "placebo",
     control: Annotated[
         str | None, typer.Option(metavar="NAME", help="The treatment that is a positive control.")
     ] = None,
-    window: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How much Holter precedes each time point.")
-    ] = 300,
+    control_times: Annotated[
+        str, typer.Option(metavar="H,H,...", help="The hours at which the control is tested.")
+    ] = "",
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="predose|matched", help="Default: matched, with a baseline day."),
+    ] = None,
+    window: options.Window = 300,
     no_report: options.NoReport = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Find a drug's effect on QTc against placebo.
 
     Both tables have the columns subject, treatment and time_h (0 or less is baseline), and may have
-    concentration. A core lab's table adds rr_ms and qt_ms; a design adds record, and at_s or clock.
+    concentration, dose, period and day. A core lab's table adds rr_ms and qt_ms, or is in the long
+    form of SDTM or ADaM. A design adds record, and at_s or clock.
     """
     from holterqt.study.trial.run import analyze_trial, check_destination
 
-    headings = dict(map(_heading, columns or ()))
-    check_destination(output, source, design, report=not no_report)
+    check_destination(output, source, design, pk, subjects, report=not no_report)
     with console.progress(quiet) as progress:
         trial = analyze_trial(
             source,
             design,
-            columns=headings,
+            pk=pk,
+            subjects=subjects,
+            columns=options.headings(columns),
             placebo=placebo,
             control=control,
+            control_times_h=_hours(control_times),
+            baseline=baseline,
+            analytes=analytes or (),
             window_s=window,
             progress=progress,
         )
@@ -68,18 +86,22 @@ def command(
     show(trial, output / ("trial.json" if no_report else "report.html"), quiet=quiet)
 
 
-def _heading(assignment: str) -> tuple[str, str]:
-    name, _, heading = (part.strip() for part in assignment.partition("="))
-    if not heading:
-        raise InputError(f"--column {assignment} names no heading. Write it like subject=RANDID.")
-    return name, heading
+def _hours(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--control-times {text} are no hours. Write them like 1,2,4.") from None
 
 
 def show(trial: "Trial", written: Path, *, quiet: bool) -> None:
     conclusions = {name: own["conclusion"] for name, own in trial.summary["treatments"].items()}
     if not quiet:
         rows = [(name, conclusion["text"]) for name, conclusion in conclusions.items()]
-        console.table([*rows, ("Result", str(written))])
+        tables = trial.summary["input"]["tables"].values()
+        unused = [heading for table in tables for heading in table["columns_not_used"]]
+        told = [("Design", trial.summary["design"]["text"])]
+        told += [("Not used", listed(list(dict.fromkeys(unused)), 12))] * bool(unused)
+        console.table([*told, *rows, ("Result", str(written))])
     console.warn(each["message"] for each in trial.summary["findings"] if each["scope"] != "method")
     if all(conclusion["ddqtc_ms"] is None for conclusion in conclusions.values()):
         raise typer.Exit(NOTHING_MEASURABLE)

@@ -13,7 +13,7 @@ from holterqt import InputError, analyze_trial
 from holterqt.findings import Finding
 from holterqt.io.results.folder import read_result, write_result
 from holterqt.simulate import simulate_study
-from holterqt.study.trial.reading.design import _on_their_days
+from holterqt.study.trial.reading.recordings import _on_their_days
 from holterqt.summary import with_findings
 
 EXACT = {"exposure_sd": 0, "sensitivity_sd": 0, "wander_ms": 0}
@@ -167,3 +167,49 @@ def test_a_recording_that_another_version_measured_is_a_finding_of_the_headline(
     older = {"measured_by": {"version": "0.1.0", "digest": "e672206"}}
     assert scopes(results) == []
     assert scopes(changed(STUDY.design()["record"][0], summary=lambda s: s | older)) == ["headline"]
+
+
+def test_a_short_window_needs_its_share_of_beats(results):
+    points = analyze_trial(results, STUDY.design(), window_s=20).time_points
+    assert points["n_beats"].between(15, 29).all()
+    assert points["qtcf_ms"].notna().all()
+
+
+def test_two_holters_are_never_replicates(results):
+    design = STUDY.design().assign(
+        treatment=lambda t: t["treatment"].mask(t["subject"] == "S01", "Drug")
+    )
+    with pytest.raises(InputError, match=r"S01.*differ in their recording"):
+        analyze_trial(results, design.drop(columns=["period", "concentration"]))
+
+
+@pytest.mark.parametrize("blocked_from_s", [2160, 2000])
+def test_a_window_is_measured_on_the_subjects_usual_qrs_shape(changed, told, blocked_from_s):
+    def block(beats):
+        wide = beats["r_s"] > blocked_from_s
+        return beats.assign(
+            shape=1.0 * wide, qrs_ms=90 + 58.0 * wide, qt_ms=beats["qt_ms"] + 58 * wide
+        )
+
+    trial = analyze_trial(changed("S01_drug", block), STUDY.design())
+    assert at_the_peak(trial)["ddqtci_ms"] == pytest.approx(10, abs=1)
+    assert at_the_peak(trial)["n"] == (3 if blocked_from_s > 2100 else 2)
+    assert ("shape_differs" in told(trial)) == (blocked_from_s < 2100)
+
+
+def test_a_later_days_holter_is_not_free_of_the_drug(tmp_path):
+    study = simulate_study(subjects=2, days=(1, 7), times_h=(0, 2), effect_ms=40, **EXACT)
+    for record, holter in study.holters():
+        table = holter.truth[["r_s", "rr_ms", "qt_ms", "rhythm"]]
+        holterqt.analyze(table, QUICK).save(tmp_path / record, report=False)
+    trial = analyze_trial(tmp_path, study.design())
+    found = trial.summary["treatments"]["Drug"]["by_time"]
+    assert [(at["day"], at["time_h"]) for at in found] == [(1, 2), (7, 0), (7, 2)]
+    assert [at["ddqtci_ms"] for at in found] == pytest.approx([16, 24, 40], abs=1.5)
+
+
+def test_the_summary_says_what_measured_each_recording(results):
+    recordings = analyze_trial(results, STUDY.design()).summary["recordings"]
+    assert [each["record"] for each in recordings] == list(STUDY.design()["record"].unique())
+    assert recordings[0]["measured_by"] == read_result(results / "S01_drug").summary["measured_by"]
+    assert recordings[0]["changed_settings"] == {"hysteresis.enabled": False}

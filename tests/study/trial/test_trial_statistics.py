@@ -8,8 +8,8 @@ from scipy import stats
 
 from holterqt import analyze_trial
 from holterqt.simulate import simulate_study
-from holterqt.study.trial import mixed_model
-from holterqt.study.trial.mixed_model import Data, fit_mixed_model
+from holterqt.study.statistics import mixed_model
+from holterqt.study.statistics.mixed_model import Data, fit_mixed_model
 
 SCR_002 = Path(os.environ.get("HOLTERQT_DATA", "absent"), "trials", "SCR-002.csv")
 # By R's lmerTest with Kenward-Roger: the largest change by time, then the change at Cmax.

@@ -36,7 +36,7 @@ def test_minutes_heart_rates_and_unquantified_concentrations_are_understood(stud
 @pytest.mark.parametrize(
     ("slip", "words"),
     [
-        (lambda t: t.replace("Placebo", "PBO"), "no placebo.*Drug, PBO|no placebo.*PBO, Drug"),
+        (lambda t: t.replace("Placebo", "B"), "no placebo.*(Drug, B|B, Drug)"),
         (lambda t: t.query("time_h > 0"), "has no baseline"),
         (lambda t: t.query("treatment == 'Placebo'"), "only treatment"),
         (lambda t: t.drop(columns="rr_ms"), "--column rr_ms=HEADING"),
@@ -93,3 +93,77 @@ def test_a_study_with_nothing_to_compare_still_gets_its_report(ecgs, tmp_path):
     ecgs.assign(qt_ms=np.where(lost, np.nan, ecgs["qt_ms"])).to_csv(tmp_path / "t.csv")
     assert run(["trial", str(tmp_path / "t.csv"), "-o", str(tmp_path / "out")]) == 3
     assert "No conclusion can be drawn" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("Pre-dose (-0.5 h)", "30min", "1h30", "4 h"),
+        ("-00:30", "00:30", "01:30", "04:00"),
+        ("−0.5 h", "+0,5 h", "1 h 30 min", "4 hours after dosing"),
+        ("-PT30M", "PT30M", "PT1H30M", "PT4H"),
+        ("30 MIN PRE-DOSE", "0.5H POSTDOSE", "90 Min Post-dose", "Day 1, 4 hr"),
+        ("Predose: -30 min", "Post-dose 30'", "Hour 1.5", "T+4h"),
+    ],
+)
+def test_times_are_read_in_their_usual_spellings(ecgs, times):
+    table = ecgs.assign(time_h=ecgs["time_h"].map(dict(zip((0, 1, 2, 6), times, strict=True))))
+    assert analyze_trial(table).time_points["time_h"].unique().tolist() == [-0.5, 0.5, 1.5, 4]
+
+
+def merged(table):
+    return table.assign(subject=table["subject"].mask(table["subject"].duplicated(), ""))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (
+            lambda t: t.assign(
+                subject=t["subject"].where(t["period"] == 1, t["subject"].str.replace("0", ""))
+            ),
+            "'S1' was taken to be 'S01'",
+        ),
+        (lambda t: t.replace("Placebo", "PBO"), "PBO was taken to be the placebo"),
+        (lambda t: t.replace("Placebo", "Matching placebo"), "taken to be the placebo"),
+        (lambda t: t.astype({"concentration": str}).replace("0.0", "BLQ (<1.0)"), "count as 0"),
+        (lambda t: t.astype({"concentration": str}).replace("0.0", "ND"), '"not done"'),
+        (merged, "repeat the subject's row above"),
+        (lambda t: t.rename(columns={"concentration": "Plasma conc. (ng/mL)"}), ""),
+        (lambda t: t.rename(columns={"concentration": "XY-12 (ng/mL)"}), ""),
+        (
+            lambda t: t.rename(
+                columns={"time_h": "Time after dose (hr)", "subject": "Subject No."}
+            ),
+            "",
+        ),
+        (
+            lambda t: t.assign(
+                Timepoint=t["time_h"].rank(method="dense") - 1, Time=t.pop("time_h")
+            ),
+            "",
+        ),
+        (lambda t: t.assign(Hours=t["time_h"] + t.index / 1e3, Timepoint=t.pop("time_h")), ""),
+    ],
+)
+def test_a_table_as_people_write_it_is_read_and_a_guess_is_told(study, told, change, words):
+    plain, trial = (analyze_trial(table) for table in (study.table(1), change(study.table(1))))
+    assert trial.summary["treatments"]["Drug"]["conclusion"]["ci90_ms"] == pytest.approx(
+        plain.summary["treatments"]["Drug"]["conclusion"]["ci90_ms"]
+    )
+    assert words in told(trial)["input_repaired"] if words else "input_repaired" not in told(trial)
+
+
+def test_two_subjects_with_nearly_one_code_stay_two(ecgs):
+    assert analyze_trial(ecgs.replace("S02", "S1")).summary["subjects"] == 8
+
+
+def test_clock_times_are_not_taken_for_hours_after_the_dose(ecgs):
+    clock = ecgs["time_h"].map({0: "18:00", 1: "19:00", 2: "20:00", 6: "00:00"})
+    with pytest.raises(InputError, match="holds clock times"):
+        analyze_trial(ecgs.assign(time_h=clock))
+
+
+def test_a_column_that_means_something_else_can_be_passed_over(ecgs):
+    trial = analyze_trial(ecgs.assign(day="Monday"), columns={"day": "none"})
+    assert trial.summary["input"]["tables"]["ecgs"]["columns_not_used"] == ["day"]

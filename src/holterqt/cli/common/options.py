@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from holterqt.errors import InputError
+
 if TYPE_CHECKING:
     from holterqt.settings import Settings
 
@@ -50,6 +52,13 @@ NoReport = Annotated[bool, Option("--no-report", help="Do not write the HTML rep
 Pdf = Annotated[bool, Option("--pdf", help="Write report.pdf too: two pages for a patient's file.")]
 Wfdb = Annotated[bool, Option("--wfdb", help="Write the markers as WFDB annotations too.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show only warnings and errors.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=HEADING", help="A column's own heading. May be repeated."),
+]
+Window = Annotated[
+    float, Option("--window", metavar="SECONDS", help="How much Holter precedes each time point.")
+]
 Annotations = Annotated[
     str | None,
     Option(
@@ -172,3 +181,13 @@ def with_settings(*, without: tuple[str, ...] = ()) -> Callable[[Callable[..., N
         return expanded
 
     return decorate
+
+
+def headings(columns: list[str] | None) -> dict[str, str]:
+    """What `--column` gave, by the columns' names."""
+    found = {}
+    for assignment in columns or ():
+        name, _, found[name] = (part.strip() for part in assignment.partition("="))
+        if not found[name]:
+            raise InputError(f"--column {assignment} names no heading. Write it like dose=EXDOSE.")
+    return found

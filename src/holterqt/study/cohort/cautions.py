@@ -6,10 +6,11 @@ from functools import partial
 
 import pandas as pd
 
-from holterqt.provenance import mix_in_words
+from holterqt.settings import Settings
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, PENDING
 from holterqt.study.cohort.cohort import OWN_SECTIONS, Cohort
 from holterqt.study.cohort.members import Member
+from holterqt.study.trail import differences
 from holterqt.wording import listed
 
 _LEFT_OUT = {
@@ -29,7 +30,6 @@ def cautions(cohort: Cohort, everything: pd.DataFrame) -> list[str]:
         *_unmeasured(cohort),
         *_left_out(everything),
         *_subjects(cohort),
-        *_unlike(cohort),
         *_doubtful(cohort),
     ]
 
@@ -57,24 +57,10 @@ def _subjects(cohort: Cohort) -> Iterator[str]:
             yield f"Some recordings are copies of one another: {_some(list(copies))}."
 
 
-def _unlike(cohort: Cohort) -> Iterator[str]:
-    differing = {
-        name: None
-        for member in cohort.members
-        if member.settings
-        for name in member.settings.changes_from(cohort.settings)
-        if name.split(".")[0] not in OWN_SECTIONS
-    }
-    if differing:
-        yield f"The results were made with different settings: {_some(list(differing))}."
-    if edited := [member.row.record for member in cohort.members if not member.follows_edits]:
-        yield f"Newer edits are not applied yet in {_some(edited)}. Run the batch again."
-
-
-def on_versions(members: Sequence[Member]) -> list[str]:
-    """It leads the page, since it can undo every comparison there."""
-    mix = mix_in_words(member.measured_by for member in members if member.measured_by)
-    return [mix] if mix else []
+def on_differences(members: Sequence[Member]) -> list[str]:
+    """They lead the page, since they can undo every comparison there."""
+    trails = [member.trail for member in members if member.trail]
+    return list(differences(trails, set(Settings.model_fields) - set(OWN_SECTIONS)).values())
 
 
 def _unmeasured(cohort: Cohort) -> Iterator[str]:

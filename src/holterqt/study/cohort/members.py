@@ -1,6 +1,5 @@
 """Reading a folder of results, keeping of each only what the cohort needs."""
 
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from holterqt.af.formulas import evenly_spread
-from holterqt.errors import HolterQTError, InputError, SettingsError
+from holterqt.errors import HolterQTError, SettingsError
 from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
-from holterqt.pipeline import follows_its_edits
-from holterqt.provenance import MeasuredBy, measured_by
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.stage import Floats, Progress
@@ -22,6 +19,7 @@ from holterqt.study.batch import ledger
 from holterqt.study.batch.ledger import Row
 from holterqt.study.cohort.course import Course, course_of
 from holterqt.study.statistics.pooled import Moments
+from holterqt.study.trail import Trail, listed_results
 
 CORRECTIONS = {
     "bazett": "Bazett",
@@ -67,33 +65,16 @@ class Member:
     findings: list[Finding] = field(default_factory=list)
     course: Course | None = None
     has_report: bool = False
-    follows_edits: bool = True
-    measured_by: MeasuredBy | None = None
+    trail: Trail | None = None
 
 
 def read_members(folder: Path, progress: Progress) -> list[Member]:
-    """The recordings of the batch in `folder`, and any result that was put there by hand."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give the one that holterqt batch wrote.")
-    rows = ledger.read_rows(folder)
-    known = {row.record for row in rows}
-    rows = [row for row in rows if row.listed] + [
-        Row(record=path.name, path="", input="", relative="", status=ledger.DONE)
-        for path in sorted(folder.iterdir())
-        if path.name not in known and path.name[0] != "." and _holds_result(path)
-    ]
-    if not rows:
-        what = "is a single result" if results.is_result(folder) else "holds no results"
-        raise InputError(f"{folder} {what}. Give the folder that holterqt batch wrote.")
+    rows = listed_results(folder)
     members = []
     for index, row in enumerate(rows):
         progress("Reading results", index / len(rows))
         members.append(_read(folder / row.record, row, max(_CLOUD_BEATS // len(rows), 50)))
     return members
-
-
-def _holds_result(path: Path) -> bool:
-    return all(os.path.isfile(path / name) for name in (results.SUMMARY, results.BEATS))
 
 
 def _read(folder: Path, row: Row, sample_size: int) -> Member:
@@ -109,10 +90,10 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         return Member(row)
     why_not = result.summary.get("headline", {"skipped": "It has no QTc."}).get("skipped")
     row.status, row.message = (ledger.NOT_MEASURABLE, why_not) if why_not else (ledger.DONE, "")
-    who = measured_by(result.summary)
+    trail = Trail.of(result, folder)
     return Member(
         row,
-        values=dict(flatten(result.summary | {"measured_by": who._asdict()})),
+        values=dict(flatten(result.summary | {"measured_by": trail.measured_by._asdict()})),
         settings=result.settings,
         folder=folder,
         curves=_curves(result),
@@ -121,8 +102,7 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         findings=[each for each in ranked(findings_in(result.summary)) if each.scope == "headline"],
         course=None if why_not else course_of(result),
         has_report=(folder / results.REPORT).is_file(),
-        follows_edits=follows_its_edits(result, folder),
-        measured_by=who,
+        trail=trail,
     )
 
 

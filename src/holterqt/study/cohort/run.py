@@ -16,7 +16,7 @@ from holterqt.stage import Progress, no_progress
 from holterqt.study.batch.ledger import COHORT
 from holterqt.study.cohort import ages
 from holterqt.study.cohort.brief import brief_table
-from holterqt.study.cohort.cautions import cautions, on_versions
+from holterqt.study.cohort.cautions import cautions, on_differences
 from holterqt.study.cohort.chapters import (
     corrections,
     fibrillation,
@@ -87,7 +87,7 @@ def write_cohort(
     for index, module in enumerate(_CHAPTERS if cohort.members else ()):
         progress("Making the tables", index / len(_CHAPTERS))
         chapters.append(module.chapter(cohort))
-    to_heed = [*on_versions(members), *on_long_qtc(members), *cautions(cohort, table)]
+    to_heed = [*on_differences(members), *on_long_qtc(members), *cautions(cohort, table)]
 
     destination = folder / COHORT
     files = {

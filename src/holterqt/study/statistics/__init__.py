@@ -1,5 +1,5 @@
-"""Tests of significance on arrays with one row per subject.
+"""Estimates, a mixed model, and tests of significance on arrays with one row per subject.
 
-Rows with a missing value are dropped, every result carries the n that was left, and data that
-cannot support a test raise NotMeasurableError.
+A test drops rows with a missing value, and gives the n that was left. Data that cannot support
+it raise NotMeasurableError.
 """

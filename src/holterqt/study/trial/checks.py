@@ -7,9 +7,9 @@ import pandas as pd
 
 from holterqt.pages.html import number
 from holterqt.qtc.periods import RATE_CHANGE_BPM
+from holterqt.study.statistics.estimate import UNKNOWN, Estimate
 from holterqt.study.trial.comparison import AtTime, Comparison, farthest, largest
 from holterqt.study.trial.concentration import ConcentrationModel
-from holterqt.study.trial.estimate import UNKNOWN, Estimate
 from holterqt.study.trial.measures import RR, SENSITIVITY_MS, Measure
 
 # The tests are strict, since each is one of many and a failure changes the conclusion's basis.
@@ -42,12 +42,16 @@ def is_material(error_ms: float, effect_ms: float) -> bool:
     return abs(error_ms) >= max(_MATERIAL_MS, _MATERIAL_SHARE * abs(effect_ms))
 
 
+def is_sure(estimate: Estimate) -> bool:
+    return abs(estimate.value) > estimate.reach(_TAIL)
+
+
 def check_heart_rate(course: list[AtTime]) -> Check:
     most = farthest(course)
     return Check(
         abs(most.estimate.value) < RATE_CHANGE_BPM,
         f"The largest change of heart rate against placebo is {most.estimate.in_words('bpm')}, "
-        f"at {most.time_h:g} h.",
+        f"at {most.when}.",
     )
 
 
@@ -75,7 +79,7 @@ def check_rr_independence(slope: Estimate, bias_ms: float, measure: Measure) -> 
     per_100 = Estimate(100 * slope.value, 100 * slope.error, slope.degrees)
     matters = abs(slope.value) >= _MATERIAL_SLOPE or abs(bias_ms) >= _MATERIAL_MS
     return Check(
-        not (matters and abs(slope.value) > slope.reach(_TAIL)),
+        not (matters and is_sure(slope)),
         f"Without the drug, a subject's {measure.name} changes by {per_100.in_words()} for each "
         f"100 ms of RR. At the treatment's largest change of RR, that would make "
         f"ΔΔ{measure.name} {number(abs(bias_ms), 1)} ms too {'low' if bias_ms < 0 else 'high'}.",
@@ -86,9 +90,9 @@ def mean_concentrations(comparison: Comparison) -> pd.Series:
     return comparison.active.groupby("time_h")["concentration"].mean().dropna()
 
 
-def check_delay(comparison: Comparison, course: list[AtTime], measure: Measure) -> Check:
+def check_delay(comparison: Comparison, measure: Measure) -> Check:
     """A delay: the effect peaks an hour or more after the concentration, and surely higher."""
-    means = mean_concentrations(comparison)
+    course, means = comparison.courses[measure], mean_concentrations(comparison)
     means = means[means.index.isin([each.time_h for each in course])]
     if len(means) < 2 or not means.max() > 0:
         return Check(None, "It needs concentrations at two times or more.")
@@ -98,7 +102,7 @@ def check_delay(comparison: Comparison, course: list[AtTime], measure: Measure) 
         return Check(True, f"{peaks} The effect is too small for a delay to show.")
     if most.time_h - peak_h < _DELAY_H:
         return Check(True, peaks)
-    rows = comparison.after.set_index(["subject", "active"])
+    rows = comparison.by_subject.set_index(["subject", "active"])
     early, late = (rows[rows["time_h"] == time_h] for time_h in (peak_h, most.time_h))
     rises = late.assign(rise_ms=late[measure.delta] - early[measure.delta]).reset_index()
     rise = comparison.difference(rises, "rise_ms", measure.baseline)[2]

@@ -1,4 +1,4 @@
-"""One treatment against placebo at each time: paired in a crossover, else adjusted for baseline."""
+"""One dose against placebo at each time of a day: paired, or else adjusted for baseline."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,37 +6,54 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from holterqt.study.trial.estimate import UNKNOWN, Estimate
-from holterqt.study.trial.measures import Measure
+from holterqt.study.statistics.estimate import UNKNOWN, Estimate
+from holterqt.study.trial.design import dose_rank
+from holterqt.study.trial.exposure import Peak, peak_of
+from holterqt.study.trial.measures import MEASURES, Measure
 
 
 @dataclass(frozen=True)
 class AtTime:
     """The placebo-corrected change at one time, and the subjects of each arm behind it."""
 
+    of: "Comparison"
     time_h: float
     n: int
     n_placebo: int
     estimate: Estimate
 
+    @property
+    def when(self) -> str:
+        return f"{self.time_h:g} h{self.of.aside}"
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`points` holds the time points of the treatment and of the placebo."""
+    """`points` holds the occasions on this dose and on placebo, with a column that says which are
+    `active`. `name` tells it from the treatment's other doses and days, if it has any."""
 
-    treatment: str
-    placebo: str
     points: pd.DataFrame
+    dose: str
+    day: int
+    name: str
+
+    @property
+    def aside(self) -> str:
+        return f" ({self.name})" * bool(self.name)
 
     @cached_property
     def after(self) -> pd.DataFrame:
-        """The time points after the dose, with a column that says which are `active`."""
-        after = self.points[self.points["time_h"] > 0]
-        return after.assign(active=after["treatment"] == self.treatment)
+        """This day's time points after the first dose."""
+        points = self.points[self.points["dosed"] & (self.points["day"] == self.day)]
+        return points[~points["active"] | (points["dose"] == self.dose)]
 
     @cached_property
     def active(self) -> pd.DataFrame:
         return self.after[self.after["active"]]
+
+    @cached_property
+    def peak(self) -> Peak | None:
+        return peak_of(self.active)
 
     @cached_property
     def without_placebo(self) -> list[str]:
@@ -48,14 +65,25 @@ class Comparison:
     def is_crossover(self) -> bool:
         return 2 * len(self.without_placebo) <= self.active["subject"].nunique()
 
+    @cached_property
+    def by_subject(self) -> pd.DataFrame:
+        """Changes and baselines. Someone who had one arm twice has the mean of the two."""
+        needed = self.after.columns.intersection(
+            [c for m in MEASURES for c in (m.delta, m.baseline)]
+        )
+        return self.after.groupby(["subject", "active", "time_h"])[needed].mean().reset_index()
+
+    @cached_property
+    def courses(self) -> dict[Measure, list[AtTime]]:
+        return {measure: found for measure in MEASURES if (found := self.by_time(measure))}
+
     def by_time(self, measure: Measure) -> list[AtTime]:
         """Each time at which both arms have a change from baseline."""
         if measure.delta not in self.after:
             return []
-        needed = self.after[["subject", "active", "time_h", measure.delta, measure.baseline]]
         found = [
-            AtTime(float(time_h), *self.difference(rows, measure.delta, measure.baseline))
-            for time_h, rows in needed.groupby("time_h")
+            AtTime(self, float(time_h), *self.difference(rows, measure.delta, measure.baseline))
+            for time_h, rows in self.by_subject.groupby("time_h")
         ]
         return [each for each in found if each.n and each.n_placebo]
 
@@ -91,6 +119,22 @@ def _adjusted(change: np.ndarray, active: np.ndarray, baseline: np.ndarray) -> E
         return Estimate(float(change[active].mean() - change[~active].mean()))
     fit = OLS(change, terms).fit()
     return Estimate(float(fit.params[0]), float(fit.bse[0]), float(fit.df_resid))
+
+
+def comparisons(points: pd.DataFrame) -> list[Comparison]:
+    """One for each dose and day of the `active` time points, in rising order."""
+    dosed = points[points["active"] & points["dosed"]]
+    pairs = sorted(
+        dosed[["dose", "day"]].drop_duplicates().itertuples(index=False),
+        key=lambda pair: (dose_rank(pair[0]), *pair),
+    )
+    unit, found = max(dosed["dose_unit"], default=""), []
+    for dose, day in pairs:
+        own = points["occasion"].isin(dosed["occasion"][dosed["dose"] == dose])
+        name = [f"{dose} {unit}" if unit else f"dose {dose}"] * (dosed["dose"].nunique() > 1)
+        name += [f"day {day}"] * (dosed["day"].nunique() > 1)
+        found.append(Comparison(points[own | ~points["active"]], dose, int(day), ", ".join(name)))
+    return found
 
 
 def largest(course: list[AtTime]) -> AtTime:

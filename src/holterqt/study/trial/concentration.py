@@ -8,10 +8,10 @@ import pandas as pd
 
 from holterqt.errors import NotMeasurableError
 from holterqt.stage import Floats
+from holterqt.study.statistics.estimate import Estimate
+from holterqt.study.statistics.mixed_model import Data, Fit, Structure, Trouble, fit_mixed_model
 from holterqt.study.trial.comparison import Comparison
-from holterqt.study.trial.estimate import Estimate
 from holterqt.study.trial.measures import Measure
-from holterqt.study.trial.mixed_model import Data, Fit, Structure, Trouble, fit_mixed_model
 
 _LEAST_SUBJECTS = 3
 _LEAST_PER_DECILE = 3
@@ -32,7 +32,7 @@ class ConcentrationModel:
 
     measure: Measure
     rows: pd.DataFrame
-    # The geometric mean of the subjects' peak concentrations.
+    # The geometric mean of the subjects' peak concentrations, at the highest exposure.
     cmax: float
     fit: Fit
     given_up: dict[Structure, Trouble]
@@ -45,9 +45,8 @@ class ConcentrationModel:
     def at_cmax(self) -> Estimate:
         return self.effect(self.cmax)
 
-    @cached_property
-    def jackknifed(self) -> Estimate:
-        return self.fit.jackknifed(self._contrast(1, 1))
+    def jackknifed(self, concentration: float) -> Estimate:
+        return self.fit.jackknifed(self._contrast(1, concentration / self.cmax))
 
     @cached_property
     def slope(self) -> Estimate:
@@ -88,31 +87,36 @@ class ConcentrationModel:
         return np.pad([float(treatment), slope], (0, self.fit.data.fixed.shape[1] - 2))
 
 
-def fit_concentration(comparison: Comparison, measure: Measure) -> ConcentrationModel:
-    """Δ ~ active + concentration + time + centred baseline, on the time points after the dose."""
-    peaks = comparison.active.groupby("subject")["concentration"].max()
-    if not (peaks > 0).any():
-        raise NotMeasurableError(f"No concentration of {comparison.treatment} is given.")
-    rows = comparison.after.dropna(subset=[measure.delta, "concentration"])
+def fit_concentration(
+    points: pd.DataFrame, top: Comparison, measure: Measure
+) -> ConcentrationModel:
+    """Δ ~ active + concentration + day and hour + centred baseline, on all doses and days."""
+    if top.peak is None:
+        raise NotMeasurableError(f"No concentration is given for it{top.aside}.")
+    rows = points[points["dosed"]].dropna(subset=[measure.delta, "concentration"])
     treated = rows["subject"][rows["concentration"] > 0].nunique()
     if treated < _LEAST_SUBJECTS:
         raise NotMeasurableError(
-            f"The model needs {_LEAST_SUBJECTS} subjects with both a concentration of "
-            f"{comparison.treatment} and a change of {measure.name}; there are {treated}."
+            f"The model needs {_LEAST_SUBJECTS} subjects with both a concentration and a "
+            f"change of {measure.name}; there are {treated}."
         )
-    cmax = float(np.exp(np.log(peaks[peaks > 0]).mean()))
+    cmax, times = top.peak.cmax, pd.get_dummies(rows.groupby(["day", "time_h"]).ngroup())
     scaled = rows["concentration"].to_numpy() / cmax
-    fixed = np.column_stack([rows["active"], scaled, pd.get_dummies(rows["time_h"])]).astype(float)
+    fixed = np.column_stack([rows["active"], scaled, times]).astype(float)
     if not _has_room(fixed):
         raise NotMeasurableError(
-            f"The concentrations of {comparison.treatment} do not vary enough, or the time points "
-            "are too few, to tell a slope from the effects of treatment and time."
+            "Its concentrations do not vary enough, or the time points are too few, to tell a "
+            "slope from the effects of treatment and time."
         )
-    mean_ms = rows.drop_duplicates(["subject", "treatment"])[measure.baseline].mean()
-    with_baseline = np.column_stack([fixed, rows[measure.baseline] - mean_ms])
+    # Twins on a baseline day vary within a subject, where their error is noise, and between
+    # subjects, where it is not. One term for both would count the second as noise too.
+    levels_ms = rows.groupby("occasion")[measure.baseline]
+    for baseline_ms in (rows[measure.baseline], levels_ms.transform("mean")):
+        wider = np.column_stack([fixed, baseline_ms - levels_ms.mean().mean()])
+        fixed = wider if _has_room(wider) else fixed
     data = Data(
         outcome=rows[measure.delta].to_numpy(),
-        fixed=with_baseline if _has_room(with_baseline) else fixed,
+        fixed=fixed,
         random=np.column_stack([np.ones(len(rows)), scaled]),
         subject=pd.factorize(rows["subject"])[0],
     )

@@ -4,13 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import pandas as pd
+
 from holterqt.findings import Scope
 
 # Within each scope the gravest code comes first.
 HeadlineCode = Literal[
     "not_measurable",
     "versions_differ",
+    "doses_pooled",
     "missing_under_drug",
+    "shape_differs",
     "wave_differs",
     "doubtful_windows",
     "insensitive_study",
@@ -30,6 +34,7 @@ InputCode = Literal[
     "no_baseline",
     "no_placebo",
     "missing_time_points",
+    "missing_concentrations",
     "wave_switched",
     "results_differ",
     "edits_not_applied",
@@ -56,12 +61,31 @@ SCOPES: dict[Code, Scope] = {
 
 
 @dataclass(frozen=True)
+class Threat:
+    """How a finding could make a conclusion wrong. `cause` is a clause.
+
+    Either it doubts some `occasions`, or it says how far the estimate may be off. None is by an
+    unknown amount, which no exclusion withstands.
+    """
+
+    cause: str
+    too_low_ms: float | None = None
+    too_high_ms: float = 0.0
+    occasions: frozenset[int] = frozenset()
+
+    @classmethod
+    def from_rows(cls, cause: str, rows: pd.DataFrame) -> "Threat":
+        return cls(cause, occasions=frozenset(rows["occasion"]))
+
+
+@dataclass(frozen=True)
 class Finding:
     """One thing to know, in plain sentences; with the treatment if it concerns just one."""
 
     code: Code
     message: str
     treatment: str | None = None
+    threat: Threat | None = None
 
     @property
     def scope(self) -> Scope:

@@ -2,15 +2,9 @@
 
 from dataclasses import dataclass
 
-import pandas as pd
-
-from holterqt.wording import listed
-
 # ICH E14's threshold of concern, and the effect that a positive control has to show.
 CONCERN_MS = 10.0
 SENSITIVITY_MS = 5.0
-# Rows that share these are replicates.
-TIME_POINT = ["subject", "treatment", "time_h"]
 
 
 @dataclass(frozen=True)
@@ -42,9 +36,3 @@ OTHER_INTERVALS = (
     Measure("tpte_ms", "Tpeak-Tend", "tpte"),
 )
 MEASURES = (QTCF, QTCI, HEART_RATE, RR, *OTHER_INTERVALS)
-
-
-def named(rows: pd.DataFrame, most: int = 3) -> str:
-    """Time points, for a message."""
-    each = rows[TIME_POINT].drop_duplicates().itertuples(index=False)
-    return listed([f"{who} on {what} at {when:g} h" for who, what, when in each], most)

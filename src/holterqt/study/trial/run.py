@@ -1,7 +1,8 @@
 """From a study's tables to its result, and from that to a folder."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +13,23 @@ from holterqt.io.results import atomic
 from holterqt.io.results.folder import REPORT, write_json
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.stage import Progress, no_progress
+from holterqt.study.trial.design import Options, dose_value
 from holterqt.study.trial.doubts import doubts_about
 from holterqt.study.trial.effect import analyze_effect
-from holterqt.study.trial.findings import Finding, ranked
+from holterqt.study.trial.findings import ranked
 from holterqt.study.trial.holters.subjects import measure_design
-from holterqt.study.trial.reading.arms import find_arms
-from holterqt.study.trial.reading.columns import Given, StudyTable
-from holterqt.study.trial.reading.design import read_design
-from holterqt.study.trial.reading.ecgs import read_ecgs
+from holterqt.study.trial.overturning import heeding
+from holterqt.study.trial.reading.sheet import Given, open_sheets, path_of
+from holterqt.study.trial.reading.tables import read_study
 from holterqt.study.trial.summary import Found, summarise
 from holterqt.study.trial.time_points import findings_about, time_points
 from holterqt.version import FORMAT_VERSION
-from holterqt.wording import listed
 
 TIME_POINTS = "time_points.csv"
 SUMMARY = "trial.json"
 _KIND = "trial"
-_WINDOW_LIMITS_S = (30, 7200)
+_FIRST_COLUMNS = ["subject", "treatment", "time_h", "dose", "day"]
+_OWN_COLUMNS = ["occasion", "dose_unit", "dosed", "drug_free", "doubts", "other_qrs_ms"]
 
 
 class Trial:
@@ -40,7 +41,9 @@ class Trial:
     def __init__(self, found: Found) -> None:
         self._found = found
         self.summary: dict[str, Any] = summarise(found)
-        self.time_points: pd.DataFrame = found.points.drop(columns="doubts", errors="ignore")
+        points = found.points.drop(columns=_OWN_COLUMNS, errors="ignore")
+        points["dose"] = points["dose"].map(dose_value)
+        self.time_points: pd.DataFrame = points[[*dict.fromkeys([*_FIRST_COLUMNS, *points])]]
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write trial.json, time_points.csv and report.html, whole or not at all, and return the
@@ -56,12 +59,12 @@ class Trial:
             True
         """
         folder = Path(folder)
-        check_destination(folder, self._found.source, self._found.design, report=report)
+        inputs = (sheet.path for sheet in self._found.sheets.values())
+        check_destination(folder, *inputs, report=report)
         with atomic.write_folder(folder, kind=_KIND) as draft:
             write_json(self.summary, draft / SUMMARY)
-            table = self.time_points.round(
-                {name: 3 for name in self.time_points if name not in ("time_h", "concentration")}
-            )
+            exact = ("time_h", "dose", "concentration", "sampled_peak")
+            table = self.time_points.round({n: 3 for n in self.time_points if n not in exact})
             write_csv(table.assign(format_version=FORMAT_VERSION), draft / TIME_POINTS)
             if report:
                 from holterqt.study.trial.report.page import render_page
@@ -87,9 +90,14 @@ def analyze_trial(
     table_or_results: Given,
     design: Given | None = None,
     *,
+    pk: Given | None = None,
+    subjects: Given | None = None,
     columns: Mapping[str, str] | None = None,
     placebo: str = "placebo",
     control: str | None = None,
+    control_times_h: Sequence[float] = (),
+    baseline: str | None = None,
+    analytes: Sequence[str] = (),
     window_s: float = 300.0,
     progress: Progress | None = None,
 ) -> Trial:
@@ -99,12 +107,17 @@ def analyze_trial(
     raises `InputError`. A study that allows no conclusion does not: its summary says why.
 
     Args:
-        table_or_results: A core lab's table with one row per ECG, or the folder that `holterqt
-            batch` wrote.
+        table_or_results: A core lab's table of ECGs, or the folder that `holterqt batch` wrote.
         design: With a folder, the table of its recordings' treatments and time points.
+        pk: The concentrations, if they have a table of their own, such as SDTM's PC.
+        subjects: The same for the treatments, such as SDTM's DM or ADaM's ADSL.
         columns: The headings of columns that are named otherwise, as `{"subject": "RANDID"}`.
         placebo: The name of that treatment, in any case.
         control: The name of the positive control, if there is one.
+        control_times_h: The hours at which the control is tested. It is then judged by time.
+        baseline: `predose` or `matched`. By default it is the second if a baseline day has the
+            dosing day's hours.
+        analytes: Which of several in `pk` are modelled, one for each treatment.
         window_s: The length of Holter before each time point that is measured.
         progress: It is called as `progress(step, share)` while the work proceeds.
 
@@ -114,50 +127,47 @@ def analyze_trial(
         >>> trial.summary["treatments"]["Drug"]["conclusion"]["excludes_10_ms"]
         False
     """
-    progress, holters = progress or no_progress, None
-    source = _path_of(table_or_results)
-    _check_request(source, design, window_s)
-    sheet = StudyTable.open(table_or_results if design is None else design, columns or {})
-    if source is None or design is None:
-        rows = read_ecgs(sheet)
-        arms = find_arms(sheet, rows, placebo, control)
-    else:
-        rows = read_design(sheet, Path(source), window_s)
-        arms = find_arms(sheet, rows, placebo, control)
-        holters = measure_design(rows, Path(source), arms.placebo, window_s, progress)
-        rows = holters.rows
-    points = time_points(rows, arms.placebo)
+    progress, holters, source = progress or no_progress, None, path_of(table_or_results)
+    _check_source(source, design)
+    options = Options(
+        columns=dict(columns or {}),
+        placebo=placebo,
+        control=control,
+        control_times_h=tuple(map(float, control_times_h)),
+        baseline=baseline,
+        analytes=(analytes,) if isinstance(analytes, str) else tuple(analytes),
+        window_s=window_s,
+    )
+    main = {"ecgs": table_or_results} if design is None else {"design": design}
+    sheets = open_sheets(main | {"pk": pk, "subjects": subjects}, options.columns)
+    batch = Path(source) if source and design is not None else None
+    study = read_study(sheets, batch, options)
+    findings = [finding for sheet in sheets.values() for finding in sheet.findings]
+    if batch:
+        holters = measure_design(study.rows, batch, window_s, progress)
+        study, findings = replace(study, rows=holters.rows), findings + holters.findings
+    points = time_points(study)
 
-    findings, effects = [*sheet.findings, *findings_about(points, arms.placebo)], []
-    for number, treatment in enumerate(arms.active):
-        progress("Fitting the models", number / len(arms.active))
-        units = rows["concentration_unit"][rows["treatment"] == treatment]
-        effects.append(analyze_effect(points, treatment, arms, max(units)))
-        findings += doubts_about(effects[-1], holters.curves if holters else {})
-    if holters:
-        findings += [*holters.findings, *_without_curve(holters.why_no_curve)]
+    findings, effects = findings + findings_about(points), []
+    for number, treatment in enumerate(study.active):
+        progress("Fitting the models", number / len(study.active))
+        effects.append(analyze_effect(points, treatment, study, options.control_times_h))
+        findings += doubts_about(effects[-1], study.placebo, holters.curves if holters else {})
+    findings = ranked(findings)
     found = Found(
         source=source,
-        design=_path_of(design),
-        window_s=window_s if holters else None,
-        placebo=arms.placebo,
+        sheets=sheets,
+        options=options,
+        design=study,
         points=points,
-        effects=effects,
+        effects=[heeding(effect, findings, study) for effect in effects],
         holters=holters,
-        findings=ranked(findings),
+        findings=findings,
     )
     return Trial(found)
 
 
-def _path_of(given: Given | None) -> str | None:
-    if given is None or isinstance(given, pd.DataFrame):
-        return None
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"A {type(given).__name__} is no table. Give a path or a DataFrame.")
-    return os.path.abspath(given)
-
-
-def _check_request(source: str | None, design: Given | None, window_s: float) -> None:
+def _check_source(source: str | None, design: Given | None) -> None:
     is_folder = source is not None and os.path.isdir(source)
     if is_folder and design is None:
         raise InputError(
@@ -169,14 +179,3 @@ def _check_request(source: str | None, design: Given | None, window_s: float) ->
             f"{source or 'The table'} is not a folder. A design goes with the folder that "
             "holterqt batch wrote; a core lab's table needs none."
         )
-    low, high = _WINDOW_LIMITS_S
-    if not low <= window_s <= high:
-        raise InputError(f"A window of {window_s:g} s cannot be used. Give {low} to {high} s.")
-
-
-def _without_curve(why_not: Mapping[str, str]) -> list[Finding]:
-    if not why_not:
-        return []
-    subject, why = next(iter(why_not.items()))
-    message = f"There is no individual QTc for {listed(list(why_not), 5)}. For {subject}: {why}"
-    return [Finding("no_individual_curve", message)]

@@ -1,6 +1,6 @@
 """The content of trial.json."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,12 +8,15 @@ import pandas as pd
 
 from holterqt.io.results.folder import strict
 from holterqt.stage import skipped
+from holterqt.study.statistics.estimate import UNKNOWN, Estimate
+from holterqt.study.trial.comparison import Comparison
 from holterqt.study.trial.concentration import ConcentrationModel
+from holterqt.study.trial.design import Design, Options, dose_value
 from holterqt.study.trial.effect import Effect, categories
-from holterqt.study.trial.estimate import Estimate
 from holterqt.study.trial.findings import Finding
 from holterqt.study.trial.holters.subjects import Measured
 from holterqt.study.trial.measures import QTCF, QTCI, Measure
+from holterqt.study.trial.reading.sheet import Sheet
 from holterqt.version import FORMAT_VERSION, __version__
 
 _CORRECTIONS = {QTCF: "fridericia", QTCI: "individual"}
@@ -21,53 +24,85 @@ _CORRECTIONS = {QTCF: "fridericia", QTCI: "individual"}
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Found:
-    """All that was found in a study. A core lab's table has no `design` and no `holters`."""
+    """All that was found in a study. `source` is its table, or the folder of its `holters`."""
 
     source: str | None
-    design: str | None
-    window_s: float | None
-    placebo: str
+    sheets: Mapping[str, Sheet]
+    options: Options
+    design: Design
     points: pd.DataFrame
     effects: Sequence[Effect]
     holters: Measured | None
     findings: Sequence[Finding]
 
+    def of(self, treatment: str) -> pd.DataFrame:
+        return self.points[self.points["treatment"] == treatment]
+
 
 def summarise(found: Found) -> dict[str, Any]:
-    placebo = asdict(categories(found.points, found.placebo, QTCF))
-    curves = found.holters.curves if found.holters else {}
+    design, holters = found.design, found.holters
+    curves = holters.curves if holters else {}
     summary = {
         "format_version": FORMAT_VERSION,
         "software_version": __version__,
-        "input": {"source": found.source, "design": found.design, "window_s": found.window_s},
+        "input": {
+            "source": found.source,
+            "design": found.sheets["design"].path if holters else None,
+            "window_s": found.options.window_s if holters else None,
+            "tables": {role: sheet.entry() for role, sheet in found.sheets.items()},
+            "options": vars(found.options),
+        },
+        "design": {
+            "text": design.in_words(),
+            "baseline": design.baseline,
+            "groups": design.groups(),
+        },
         "subjects": found.points["subject"].nunique(),
-        "findings": [{"scope": each.scope} | asdict(each) for each in found.findings],
-        "placebo": {"name": found.placebo, "categories": placebo},
-        "treatments": {effect.name: _treatment(effect) for effect in found.effects},
+        "findings": [
+            {key: getattr(each, key) for key in ("scope", "code", "message", "treatment")}
+            for each in found.findings
+        ],
+        "placebo": {
+            "name": design.placebo,
+            "categories": asdict(categories(found.of(design.placebo), QTCF)),
+        },
+        "treatments": {effect.name: _treatment(effect, found) for effect in found.effects},
         "individual_curves": {subject: asdict(curve) for subject, curve in curves.items()},
+        "recordings": [trail.entry() for trail in holters.trails] if holters else [],
     }
     content: dict[str, Any] = strict(summary)
     return content
 
 
-def _treatment(effect: Effect) -> dict[str, Any]:
-    conclusion, comparison = effect.conclusion, effect.comparison
+def _treatment(effect: Effect, found: Found) -> dict[str, Any]:
+    conclusion = effect.conclusion
     estimate = conclusion.estimate
+    verdict: dict[str, Any] = {"excludes_10_ms": conclusion.met}
+    if effect.is_control:
+        verdict = {
+            "shows_sensitivity": conclusion.met,
+            "times_tested": conclusion.times_tested or None,
+            "adjusted_low_ms": conclusion.adjusted_low_ms,
+        }
     entry = {
         "role": "control" if effect.is_control else "drug",
-        "design": "crossover" if comparison.is_crossover else "parallel",
+        "design": "crossover" if effect.is_crossover else "parallel",
         "correction": _CORRECTIONS[effect.leading],
         "conclusion": {
             "text": conclusion.text,
-            "shows_sensitivity" if effect.is_control else "excludes_10_ms": conclusion.met,
-            "basis": conclusion.basis,
+            **verdict,
+            "could_be_overturned_by": list(conclusion.caveats),
+            "basis": "concentration" if conclusion.concentration else "by_time",
+            **_dosing(conclusion.of),
             "time_h": conclusion.time_h,
+            "concentration": conclusion.concentration,
             "ddqtc_ms": estimate and estimate.value,
             "ci90_ms": estimate and estimate.limits,
         },
-        "by_time": _by_time(effect),
+        "doses": [_dose(of, effect) for of in effect.doses],
+        "by_time": [row for of in effect.doses for row in _by_time(of)],
         "checks": asdict(effect.checks) if effect.checks else None,
-        "categories": asdict(categories(comparison.points, effect.name, effect.leading)),
+        "categories": asdict(categories(found.of(effect.name), effect.leading)),
     }
     for measure, key in ((QTCF, "concentration"), (QTCI, "concentration_individual")):
         if measure in effect.models:
@@ -77,12 +112,29 @@ def _treatment(effect: Effect) -> dict[str, Any]:
     return entry
 
 
-def _by_time(effect: Effect) -> list[dict[str, Any]]:
-    rows = {
-        each.time_h: {"time_h": each.time_h, "n": each.n, "n_placebo": each.n_placebo}
-        for each in effect.courses.get(QTCF, ())
+def _dosing(of: Comparison | None) -> dict[str, Any]:
+    return {"dose": of and dose_value(of.dose), "day": of and of.day}
+
+
+def _dose(of: Comparison, effect: Effect) -> dict[str, Any]:
+    row = _dosing(of) | {
+        "n": of.active["subject"].nunique(),
+        "cmax": of.peak and of.peak.cmax,
+        "missing_concentrations": of.active["concentration"].isna().sum(),
     }
-    for measure, course in effect.courses.items():
+    for measure in dict.fromkeys([QTCF, *effect.models]):
+        model = effect.models.get(measure)
+        estimate = model.effect(of.peak.cmax) if model and of.peak else UNKNOWN
+        row |= _change(measure, estimate, short=measure is QTCF)
+    return row
+
+
+def _by_time(of: Comparison) -> list[dict[str, Any]]:
+    rows = {
+        each.time_h: _dosing(of) | {"time_h": each.time_h, "n": each.n, "n_placebo": each.n_placebo}
+        for each in of.courses.get(QTCF, ())
+    }
+    for measure, course in of.courses.items():
         for each in (each for each in course if each.time_h in rows):
             rows[each.time_h] |= _change(measure, each.estimate, short=measure is QTCF)
     return list(rows.values())
@@ -104,7 +156,7 @@ def _model(model: ConcentrationModel, unit: str) -> dict[str, Any]:
         "unit": unit or None,
         **_change(model.measure, model.at_cmax, short=True),
         "degrees_of_freedom": model.at_cmax.degrees,
-        "jackknife_ci90_ms": model.jackknifed.limits,
+        "jackknife_ci90_ms": model.jackknifed(model.cmax).limits,
         "n_rows": len(model.rows),
         "random_effects": model.fit.structure,
         "deciles": [

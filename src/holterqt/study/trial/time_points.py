@@ -4,23 +4,29 @@ import numpy as np
 import pandas as pd
 
 from holterqt.pages.html import counted
-from holterqt.study.trial.findings import Finding
-from holterqt.study.trial.measures import MEASURES, QTCF, TIME_POINT, named
+from holterqt.study.trial.design import TIME_POINT, Design, named
+from holterqt.study.trial.findings import Finding, Threat
+from holterqt.study.trial.measures import MEASURES, QTCF
 from holterqt.wording import listed
 
 # Without a drug, one subject's QTc does not move this far.
 OTHER_WAVE_MS = 50.0
-_AVERAGED = ("concentration", "qt_ms", "end_s", "used_share", "scatter_ms", "qtcf_other_end_ms")
+_LABELS = ("subject", "treatment", "dose", "dose_unit", "sex", "period", "record")
+_ROLES = ("dosed", "drug_free", "is_baseline")
+_AVERAGED = (
+    *("concentration", "sampled_peak", "qt_ms"),
+    *("end_s", "used_share", "scatter_ms", "qtcf_other_end_ms", "other_qrs_ms"),
+)
 _CODES = ("findings", "doubts")
 
 
-def time_points(rows: pd.DataFrame, placebo: str) -> pd.DataFrame:
-    """One row per subject, treatment and time. A baseline of several times is their mean."""
-    rows = rows.assign(qtcf_ms=rows.get(QTCF.column, np.nan))
-    rows.loc[rows["treatment"] == placebo, "concentration"] = 0.0
+def time_points(design: Design) -> pd.DataFrame:
+    """One row per occasion, day and time."""
+    rows = design.rows.assign(qtcf_ms=design.rows.get(QTCF.column, np.nan))
+    rows.loc[rows["treatment"] == design.placebo, "concentration"] = 0.0
     measures = [m for m in MEASURES if m is QTCF or (m.column in rows and rows[m.column].count())]
     replicates = rows.groupby(TIME_POINT)
-    points = replicates[[n for n in ("sex", "period", "record") if n in rows]].first()
+    points = replicates[[name for name in (*_LABELS, *_ROLES) if name in rows]].first()
     points["replicates"] = replicates[QTCF.column].count()
     points["missing"] = replicates["missing"].first().where(points["replicates"] == 0, "")
     averaged = [*(m.column for m in measures), *(name for name in _AVERAGED if name in rows)]
@@ -31,11 +37,18 @@ def time_points(rows: pd.DataFrame, placebo: str) -> pd.DataFrame:
         points[name] = replicates[name].agg(_distinct_words)
     points = points.reset_index()
 
-    day = [points["subject"], points["treatment"]]
+    occasion, earlier = points["occasion"], points["day"] < 1
+    # An hour that nobody's baseline day has, such as 48 h, keeps the plain baseline in both arms.
+    has_twins = points["time_h"].isin(points["time_h"][earlier]) & (design.baseline == "matched")
     for measure in measures:
-        before = points[measure.column].where(points["time_h"] <= 0)
-        points[measure.baseline] = baseline = before.groupby(day).transform("mean")
-        points[measure.delta] = (points[measure.column] - baseline).where(points["time_h"] > 0)
+        values = points[measure.column]
+        plain = values.where(points["is_baseline"]).groupby(occasion).transform("mean")
+        twin = values.where(earlier).groupby([occasion, points["time_h"]]).transform("mean")
+        points[measure.baseline] = baseline = twin.where(has_twins, plain)
+        points[measure.delta] = (values - baseline).where(points["dosed"])
+    if design.baseline == "matched":
+        still_plain = not has_twins[points["dosed"]].all()
+        points["is_baseline"] = earlier | (points["is_baseline"] & still_plain)
     return points
 
 
@@ -43,10 +56,10 @@ def _distinct_words(cells: pd.Series) -> str:
     return " ".join(dict.fromkeys(" ".join(cells.dropna()).split()))
 
 
-def findings_about(points: pd.DataFrame, placebo: str) -> list[Finding]:
+def findings_about(points: pd.DataFrame) -> list[Finding]:
     """What is missing from the time points, or in doubt."""
-    checks = (_missing(points), _no_baseline(points), _other_wave(points, placebo), _doubts(points))
-    return [finding for finding in checks if finding]
+    checks = (_missing, _no_baseline, _other_wave, _other_shape, _doubts)
+    return [finding for check in checks if (finding := check(points))]
 
 
 def _missing(points: pd.DataFrame) -> Finding | None:
@@ -61,20 +74,19 @@ def _missing(points: pd.DataFrame) -> Finding | None:
 
 
 def _no_baseline(points: pd.DataFrame) -> Finding | None:
-    lost = points[points[QTCF.baseline].isna()].drop_duplicates(["subject", "treatment"])
-    if lost.empty:
+    dosed = points[points["dosed"]]
+    if not (lost := dosed[QTCF.baseline].isna()).any():
         return None
-    days = listed(list(lost["subject"] + " on " + lost["treatment"]), 5)
-    message = f"There is no baseline for {days}. The time points after that dose are left out."
+    whole = lost.groupby(dosed["occasion"]).transform("all")
+    days = dosed[whole].drop_duplicates("occasion")
+    courses = listed(list(days["subject"] + " on " + days["treatment"]), 5)
+    which = "; ".join(filter(None, [courses, named(dosed[lost & ~whole])]))
+    message = f"There is no baseline for {which}. Those time points are left out."
     return Finding("no_baseline", message)
 
 
-def drug_free(points: pd.DataFrame, placebo: str) -> pd.DataFrame:
-    return points[(points["treatment"] == placebo) | (points["time_h"] <= 0)]
-
-
-def _other_wave(points: pd.DataFrame, placebo: str) -> Finding | None:
-    free = drug_free(points, placebo)
+def _other_wave(points: pd.DataFrame) -> Finding | None:
+    free = points[points["drug_free"]]
     usual_ms = free.groupby("subject")[QTCF.column].transform("median")
     far_ms = (free[QTCF.column] - usual_ms).abs()
     if not (far := far_ms > OTHER_WAVE_MS).any():
@@ -84,6 +96,18 @@ def _other_wave(points: pd.DataFrame, placebo: str) -> Finding | None:
         f"Without any drug, QTcF lies up to {far_ms.max():.0f} ms from the subject's usual value "
         f"for {named(free[far])}. Another wave may have been measured there, or the ECG may be "
         "another subject's. Check those ECGs; they are in the results.",
+        threat=Threat.from_rows("some ECGs may be measured on another wave", free[far]),
+    )
+
+
+def _other_shape(points: pd.DataFrame) -> Finding | None:
+    if "other_qrs_ms" not in points or not (other := points["other_qrs_ms"].notna()).any():
+        return None
+    return Finding(
+        "shape_differs",
+        "The QRS has another shape than the subject's usual one, and differs from it by up to "
+        f"{points['other_qrs_ms'].abs().max():.0f} ms, for {named(points[other])}. That alone "
+        "moves the QT, so those QTs are left out. If the drug does it, it is an effect of its own.",
     )
 
 
@@ -96,4 +120,5 @@ def _doubts(points: pd.DataFrame) -> Finding | None:
         "doubtful_windows",
         f"At {counted(doubtful.sum(), 'time point')} of {len(points)}, the recording's own "
         f"report doubts the QT ({listed(list(codes), 4)}). See the report of {listed(records, 5)}.",
+        threat=Threat.from_rows("some recordings doubt their own QT", points[doubtful]),
     )

@@ -1,23 +1,24 @@
 """The rows of a design, measured subject by subject."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from holterqt.errors import InputError, NotMeasurableError
-from holterqt.io.results import folder as results
+from holterqt.errors import NotMeasurableError
 from holterqt.pages.waves import Waves, typical_beat
-from holterqt.pipeline import follows_its_edits
-from holterqt.provenance import MeasuredBy, measured_by, mix_in_words
-from holterqt.settings import BEAT_SECTIONS, Settings
+from holterqt.qtc.doubts.shapes import is_like
+from holterqt.qtc.estimate import Family
+from holterqt.settings import BEAT_SECTIONS
 from holterqt.stage import Bools, Progress
-from holterqt.study.trial.findings import Code, Finding
+from holterqt.study.trail import Difference, Trail, differences
+from holterqt.study.trial.design import when
+from holterqt.study.trial.findings import Finding, Threat
 from holterqt.study.trial.holters.individual import OwnCurve, fit_own_curve
 from holterqt.study.trial.holters.same_wave import on_the_other_end
-from holterqt.study.trial.holters.windows import Holter, Window
+from holterqt.study.trial.holters.windows import LEAST_BEATS, Holter, Window
 from holterqt.wording import listed
 
 # A recording's findings that put its T ends in doubt. The others concern its own headline.
@@ -26,6 +27,11 @@ _DOUBTS = (
     *("filtered_input", "t_end_near_p", "flat_t", "hard_to_measure", "two_qrs_shapes", "flutter"),
 )
 _MEASURING_SECTIONS = {*BEAT_SECTIONS, "memory"} - {"input"}
+_THREATS: dict[Difference, str] = {
+    "versions_differ": "different versions measured the recordings",
+    "results_differ": "the recordings were measured with different settings",
+    "edits_not_applied": "some edits are not applied",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class BeatPair:
 
     baseline: Waves
     peak: Waves
-    peak_h: float
+    when: str
 
 
 @dataclass
@@ -46,93 +52,105 @@ class Measured:
     why_no_curve: dict[str, str] = field(default_factory=dict)
     # By treatment, then by subject.
     beats: dict[str, dict[str, BeatPair]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-
-
-@dataclass
-class _Remarks:
-    """The records or subjects that each finding names."""
-
+    trails: list[Trail] = field(default_factory=list)
+    # The records that were taken to their other T end, and the subjects whose leads differ.
     switched: list[str] = field(default_factory=list)
-    other_edits: list[str] = field(default_factory=list)
     other_leads: list[str] = field(default_factory=list)
-    other_settings: list[str] = field(default_factory=list)
-    first_settings: Settings | None = None
-    measured_by: dict[str, MeasuredBy] = field(default_factory=dict)
+
+    @property
+    def findings(self) -> list[Finding]:
+        found = [
+            Finding(code, message, threat=Threat(_THREATS[code]))
+            for code, message in differences(self.trails, _MEASURING_SECTIONS).items()
+        ]
+        if self.switched:
+            message = (
+                f"In {listed(self.switched, 5)}, the other plausible T end was used, since only "
+                "that agrees with the subject's other recordings. Check it with holterqt review."
+            )
+            found.append(Finding("wave_switched", message))
+        if self.other_leads:
+            message = (
+                f"The recordings of {listed(self.other_leads, 5)} were not all measured on the "
+                "same leads, which can shift QT."
+            )
+            own = self.rows[self.rows["subject"].isin(self.other_leads)]
+            threat = Threat.from_rows("some recordings were measured on other leads", own)
+            found.append(Finding("results_differ", message, threat=threat))
+        for subject, why in list(self.why_no_curve.items())[:1]:
+            message = f"There is no individual QTc for {listed(list(self.why_no_curve), 5)}."
+            found.append(Finding("no_individual_curve", f"{message} For {subject}: {why}"))
+        return found
 
 
 def measure_design(
-    design: pd.DataFrame, batch: Path, placebo: str, window_s: float, progress: Progress
+    design: pd.DataFrame, batch: Path, window_s: float, progress: Progress
 ) -> Measured:
     """Only one subject's recordings are in memory at a time."""
-    measured, remarks = Measured(design), _Remarks()
+    measured = Measured(design)
     cells: dict[Any, dict[str, Any]] = {}
     subjects = design[design["missing"] == ""].groupby("subject", sort=False)
-    for number, (subject, rows) in enumerate(subjects):
+    for number, (key, rows) in enumerate(subjects):
         progress("Measuring the time points", number / len(subjects))
-        holters = {name: _read(batch / name, remarks) for name in rows["record"].unique()}
+        subject, free = str(key), rows[rows["drug_free"]]
+        holters = {name: Holter.read(batch / name) for name in rows["record"].unique()}
+        measured.trails += [Trail.of(own.result, batch / name) for name, own in holters.items()]
         if len({_leads(holter) for holter in holters.values()} - {frozenset()}) > 1:
-            remarks.other_leads.append(str(subject))
-        free = rows[(rows["treatment"] == placebo) | (rows["time_h"] <= 0)]
-        switched = on_the_other_end(
-            {str(name): _windows(own, holters, window_s) for name, own in free.groupby("record")}
-        )
+            measured.other_leads.append(subject)
+        usual = _usual_shapes(_windows(free, holters, window_s, {}), holters)
+        before = _windows(free, holters, window_s, usual).groupby(free["record"])
+        switched = on_the_other_end({str(name): list(own) for name, own in before})
         holters |= switched
-        remarks.switched += switched
+        measured.switched += switched
+        without_drug = []
+        for name, own in holters.items():
+            beats = own.sinus & _drug_free(own, design[design["record"] == name], window_s)
+            without_drug.append((own, own.like(beats, usual.get(name), LEAST_BEATS)[0]))
         try:
-            measured.curves[str(subject)] = fit_own_curve(
-                [
-                    (
-                        holter,
-                        _drug_free(holter, design[design["record"] == name], placebo, window_s),
-                    )
-                    for name, holter in holters.items()
-                ]
-            )
+            measured.curves[subject] = fit_own_curve(without_drug)
         except NotMeasurableError as why:
-            measured.why_no_curve[str(subject)] = str(why)
-        windows = pd.Series(_windows(rows, holters, window_s), rows.index)
-        cells |= _measure(windows, measured.curves.get(str(subject)))
-        for treatment, day in rows.groupby("treatment"):
-            if treatment != placebo and (pair := _beat_pair(day["time_h"], windows)):
-                measured.beats.setdefault(str(treatment), {})[str(subject)] = pair
+            measured.why_no_curve[subject] = str(why)
+        windows = _windows(rows, holters, window_s, usual)
+        cells |= _measure(windows, measured.curves.get(subject))
+        for treatment in rows["treatment"][~rows["drug_free"]].unique():
+            if pair := _beat_pair(rows[rows["treatment"] == treatment], windows):
+                measured.beats.setdefault(treatment, {})[subject] = pair
     found = pd.DataFrame.from_dict(cells, orient="index")
     why_not = found.pop("missing") if cells else design["missing"]
     measured.rows = design.join(found).assign(missing=why_not.combine_first(design["missing"]))
-    measured.findings = _findings(remarks)
     return measured
-
-
-def _read(folder: Path, remarks: _Remarks) -> Holter:
-    result = results.read_result(folder)
-    if "rr_effective_ms" not in result.qtc:
-        raise InputError(f"{folder} holds only beats. Run holterqt analyze on it.")
-    remarks.measured_by[folder.name] = measured_by(result.summary)
-    if not follows_its_edits(result, folder):
-        remarks.other_edits.append(folder.name)
-    remarks.first_settings = remarks.first_settings or result.settings
-    changed = result.settings.changes_from(remarks.first_settings)
-    if any(name.partition(".")[0] in _MEASURING_SECTIONS for name in changed):
-        remarks.other_settings.append(folder.name)
-    return Holter(result)
 
 
 def _leads(holter: Holter) -> frozenset[str]:
     return frozenset(holter.result.summary["recording"].get("leads_used") or ())
 
 
-def _windows(rows: pd.DataFrame, holters: dict[str, Holter], window_s: float) -> list[Window]:
+def _windows(
+    rows: pd.DataFrame, holters: dict[str, Holter], window_s: float, usual: dict[str, Family]
+) -> pd.Series:
     places = zip(rows["record"], rows["end_s"], strict=True)
-    return [Window(holters[record], end_s - window_s, end_s) for record, end_s in places]
+    windows = [Window(holters[name], s - window_s, s, usual.get(name)) for name, s in places]
+    return pd.Series(windows, rows.index, dtype=object)
 
 
-def _drug_free(holter: Holter, rows: pd.DataFrame, placebo: str, window_s: float) -> Bools:
+def _usual_shapes(drug_free: pd.Series, holters: dict[str, Holter]) -> dict[str, Family]:
+    """The subject's middle QRS without the drug, by its family in each recording that has it."""
+    known = [window for window in drug_free if window.family and window.family.qrs_ms]
+    if not known:
+        return {}
+    middle = sorted(known, key=lambda window: window.family.qrs_ms)[(len(known) - 1) // 2]
+    # The families of two recordings are numbered apart, so only their widths compare.
+    width, settings = replace(middle.family, shape=-1), middle.holter.result.settings.qtc
+    alike = {w.holter: w.family for w in known[::-1] if is_like(w.family, width, settings)}
+    return {name: alike.get(holter, width) for name, holter in holters.items()}
+
+
+def _drug_free(holter: Holter, rows: pd.DataFrame, window_s: float) -> Bools:
     """All of a placebo day. Of any other, what precedes the end of its last drug-free window."""
-    if (rows["treatment"] == placebo).all():
+    if rows["drug_free"].all() and rows["dosed"].any():
         return np.ones(len(holter.r_s), dtype=bool)
-    dosed = (rows["treatment"] != placebo) & (rows["time_h"] > 0)
-    first_dosed_s = min(rows["end_s"][dosed & (rows["end_s"] > 0)], default=np.inf)
-    ends_s = rows["end_s"][~dosed & (rows["missing"] == "")]
+    first_dosed_s = min(rows["end_s"][~rows["drug_free"] & (rows["end_s"] > 0)], default=np.inf)
+    ends_s = rows["end_s"][rows["drug_free"] & (rows["missing"] == "")]
     free = holter.r_s < max(ends_s[ends_s < first_dosed_s], default=-np.inf)
     for end_s in ends_s:
         free |= Window(holter, end_s - window_s, end_s).inside
@@ -149,7 +167,7 @@ def _measure(windows: pd.Series, curve: OwnCurve | None) -> dict[Any, dict[str, 
         try:
             own |= window.measure()
         except NotMeasurableError as why:
-            own["missing"] = str(why)
+            own |= {"missing": str(why), "other_qrs_ms": window.other_qrs_ms or np.nan}
             continue
         own["doubts"] = " ".join(code for code in _DOUBTS if code in codes)
         if curve:
@@ -157,43 +175,18 @@ def _measure(windows: pd.Series, curve: OwnCurve | None) -> dict[Any, dict[str, 
     return cells
 
 
-def _beat_pair(times_h: pd.Series, windows: pd.Series) -> BeatPair | None:
-    times_h = times_h[[windows.loc[line].is_measurable for line in times_h.index]]
-    before, after = times_h[times_h <= 0], times_h[times_h > 0]
-    if before.empty or after.empty:
+def _beat_pair(rows: pd.DataFrame, windows: pd.Series) -> BeatPair | None:
+    rows = rows[[window.is_measurable for window in windows[rows.index]]]
+    if not rows["dosed"].any():
         return None
-    longest = windows.loc[after.index].map(lambda w: w.median(w.holter.qtcf_ms)).idxmax()
+    qtc_ms = windows[rows.index[rows["dosed"]]].map(lambda w: w.median(w.holter.qtcf_ms))
+    longest = rows.loc[qtc_ms.idxmax()]
+    before = rows[~rows["dosed"] & (rows["occasion"] == longest["occasion"])]
+    if before.empty:
+        return None
     baseline, peak = (
         typical_beat(window.holter.result.medians, window.holter.beats[window.used])
-        for window in windows.loc[[before.idxmax(), longest]]
+        for window in windows[[before.sort_values(["day", "time_h"]).index[-1], longest.name]]
     )
-    return BeatPair(baseline, peak, float(after.loc[longest])) if baseline and peak else None
-
-
-def _findings(remarks: _Remarks) -> list[Finding]:
-    told: list[tuple[Code, list[str], str]] = [
-        (
-            "wave_switched",
-            remarks.switched,
-            "In {}, the other plausible T end was used, since only that agrees with the "
-            "subject's other recordings. Check it with holterqt review.",
-        ),
-        (
-            "edits_not_applied",
-            remarks.other_edits,
-            "The result of {} does not follow its edits.csv. Run the batch again to apply it.",
-        ),
-        (
-            "results_differ",
-            remarks.other_leads,
-            "The recordings of {} were not all measured on the same leads, which can shift QT.",
-        ),
-        (
-            "results_differ",
-            remarks.other_settings,
-            "Other settings were used for {} than for the first record. Run one batch on all.",
-        ),
-    ]
-    found = [Finding(code, text.format(listed(names, 5))) for code, names, text in told if names]
-    mix = mix_in_words(remarks.measured_by.values())
-    return [Finding("versions_differ", mix), *found] if mix else found
+    at = when(longest["day"], longest["time_h"])
+    return BeatPair(baseline, peak, at) if baseline and peak else None

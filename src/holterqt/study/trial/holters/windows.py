@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ import pandas as pd
 from holterqt.beats.column_arrays import numbers
 from holterqt.dynamics.memory.filters import effective_rr
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
-from holterqt.errors import NotMeasurableError
+from holterqt.errors import InputError, NotMeasurableError
 from holterqt.findings import findings_in
 from holterqt.io.results.columns import REASONS
+from holterqt.io.results.folder import read_result
+from holterqt.qtc.doubts.shapes import is_like, like_beats
+from holterqt.qtc.estimate import Family
 from holterqt.qtc.formulas import fridericia
 from holterqt.qtc.periods import other_intervals
 from holterqt.result import Result
 from holterqt.stage import Bools, Floats, Origin
 
-# A window needs this many beats, and a recording that is shorter than five minutes its share.
+# A window of five minutes needs this many beats, and a shorter one its share.
 LEAST_BEATS = 30
 _FULL_LENGTH_S = 300.0
 _FEWEST_BEATS = 3
@@ -32,6 +36,13 @@ class Holter:
     """A result as a study reads it."""
 
     result: Result
+
+    @classmethod
+    def read(cls, folder: Path) -> "Holter":
+        result = read_result(folder)
+        if "rr_effective_ms" not in result.qtc:
+            raise InputError(f"{folder} holds only beats. Run holterqt analyze on it.")
+        return cls(result)
 
     @property
     def beats(self) -> pd.DataFrame:
@@ -85,31 +96,61 @@ class Holter:
         own = {"qtcf_ms": self.qtcf_ms, "qt_ms": self.qt_ms, "rr_ms": self.rr_effective_ms}
         return own | other_intervals(self.beats, self.rr_effective_ms)
 
-    @cached_property
-    def least_beats(self) -> int:
-        share = min(Origin.of(self.result.summary["recording"]).duration_s / _FULL_LENGTH_S, 1)
-        return max(round(LEAST_BEATS * share), _FEWEST_BEATS)
+    @property
+    def duration_s(self) -> float:
+        return Origin.of(self.result.summary["recording"]).duration_s
+
+    def like(self, beats: Bools, usual: Family | None, least: int) -> tuple[Bools, Family | None]:
+        """Those of these beats that have one QRS shape, the `usual` one if possible."""
+        qtc_ms = np.where(beats, self.qtcf_ms, np.nan)
+        return like_beats(self.beats, qtc_ms, usual, self.result.settings.qtc, least)
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The stretch before a time point."""
+    """The stretch before a time point. `usual` is the subject's QRS without the drug."""
 
     holter: Holter
     start_s: float
     end_s: float
+    usual: Family | None = None
+
+    @property
+    def least_beats(self) -> int:
+        length_s = min(self.end_s - self.start_s, self.holter.duration_s, _FULL_LENGTH_S)
+        return max(round(LEAST_BEATS * length_s / _FULL_LENGTH_S), _FEWEST_BEATS)
 
     @cached_property
     def inside(self) -> Bools:
         return (self.holter.r_s >= self.start_s) & (self.holter.r_s < self.end_s)
 
     @cached_property
+    def _chosen(self) -> tuple[Bools, Family | None]:
+        return self.holter.like(self.inside & self.holter.steady, self.usual, self.least_beats)
+
+    @property
     def used(self) -> Bools:
-        return self.inside & self.holter.steady
+        return self._chosen[0]
+
+    @property
+    def family(self) -> Family | None:
+        return self._chosen[1]
+
+    @property
+    def other_qrs_ms(self) -> float | None:
+        """How much wider than usual its QRS is, if it has another shape."""
+        own, usual = self.family, self.usual
+        if not (own and usual) or is_like(own, usual, self.holter.result.settings.qtc):
+            return None
+        return (own.qrs_ms or 0) - (usual.qrs_ms or 0)
 
     @property
     def is_measurable(self) -> bool:
-        return self.used.sum() >= self.holter.least_beats
+        return self.used.sum() >= self.least_beats and self.other_qrs_ms is None
+
+    def require_beats(self) -> None:
+        if not self.is_measurable:
+            raise NotMeasurableError(self._why_not())
 
     def median(self, values: Floats) -> float:
         """NaN unless most of the window's beats have a value."""
@@ -118,8 +159,7 @@ class Window:
 
     def measure(self) -> dict[str, float]:
         """The window's cells in the table of time points."""
-        if not self.is_measurable:
-            raise NotMeasurableError(self._why_not())
+        self.require_beats()
         holter = self.holter
         medians = {name: self.median(values) for name, values in holter.intervals.items()}
         return medians | {
@@ -150,8 +190,10 @@ class Window:
         holter = self.holter
 
         def lacks(beats: Bools | bool) -> bool:
-            return (self.inside & beats).sum() < holter.least_beats
+            return (self.inside & beats).sum() < self.least_beats
 
+        if self.other_qrs_ms is not None:
+            return "the QRS has another shape than without the drug"
         if lacks(True):
             return "few or no beats were found in its window"
         if lacks(holter.valid):
@@ -162,4 +204,6 @@ class Window:
             return "the rhythm is not sinus"
         if lacks(holter.with_history):
             return "the RR history has not refilled after a gap"
-        return "the heart rate is not steady"
+        return (
+            "the heart rate is not steady" if lacks(holter.steady) else "the QRS shapes are mixed"
+        )

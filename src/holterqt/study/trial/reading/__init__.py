@@ -1,1 +1,1 @@
-"""The two tables that describe a study: a core lab's ECGs, and the design of Holters."""
+"""From a study's tables, as people and CDISC lay them out, to plain rows."""

@@ -5,8 +5,9 @@ import pandas as pd
 
 from holterqt.qtc.formulas import corrected_jtpeak, fridericia
 from holterqt.stage import Floats
-from holterqt.study.trial.measures import TIME_POINT, named
-from holterqt.study.trial.reading.columns import StudyTable, shared_columns
+from holterqt.study.trial.design import TIME_POINT, named
+from holterqt.study.trial.findings import Finding, Threat
+from holterqt.study.trial.reading.sheet import Sheet
 
 _POSSIBLE = {
     "rr_ms": (200, 3000),
@@ -21,16 +22,15 @@ _POSSIBLE = {
 _REPLICATES_APART_MS = 80.0
 
 
-def read_ecgs(sheet: StudyTable) -> pd.DataFrame:
+def with_intervals(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
     """Each ECG with its corrected intervals, or with the reason that its QTc is `missing`."""
-    if sheet.find("record") and not sheet.find("qt_ms"):
+    if sheet.candidates("record") and not sheet.find("qt_ms"):
         raise sheet.table.error(
             "It lists records and no QT, like a design. Give the folder that holterqt batch "
             "wrote, and this table as --design."
         )
-    rows = shared_columns(sheet)
     sheet.require("qt_ms")
-    if sheet.find("heart_rate_bpm") and not sheet.find("rr_ms"):
+    if sheet.candidates("heart_rate_bpm") and not sheet.find("rr_ms"):
         rr_ms: Floats = 60_000 / _possible(sheet, "heart_rate_bpm")
     else:
         sheet.require("rr_ms")
@@ -38,7 +38,7 @@ def read_ecgs(sheet: StudyTable) -> pd.DataFrame:
     qt_ms = _possible(sheet, "qt_ms")
     if 2 * (qt_ms >= rr_ms).sum() > np.isfinite(qt_ms + rr_ms).sum():
         raise sheet.table.error("Most QTs are longer than their RR. Are the columns swapped?")
-    rows = rows.assign(
+    return rows.assign(
         qtcf_ms=fridericia(qt_ms, rr_ms),
         heart_rate_bpm=60_000 / rr_ms,
         rr_ms=rr_ms,
@@ -47,11 +47,9 @@ def read_ecgs(sheet: StudyTable) -> pd.DataFrame:
         **{name: _possible(sheet, name) for name in ("pr_ms", "qrs_ms", "tpte_ms")},
         missing=np.where(np.isnan(qt_ms + rr_ms), "the table gives no QT or no RR", ""),
     )
-    _check_replicates(sheet, rows)
-    return rows
 
 
-def _possible(sheet: StudyTable, name: str) -> Floats:
+def _possible(sheet: Sheet, name: str) -> Floats:
     """A column in ms or bpm, with NaN for what is missing or cannot be true."""
     table, column, (low, high) = sheet.table, sheet.find(name), _POSSIBLE[name]
     if column is None:
@@ -77,7 +75,7 @@ def _possible(sheet: StudyTable, name: str) -> Floats:
     return np.where(impossible, np.nan, values)
 
 
-def _check_replicates(sheet: StudyTable, rows: pd.DataFrame) -> None:
+def check_replicates(sheet: Sheet, rows: pd.DataFrame) -> None:
     frame = sheet.table.frame
     if (twice := frame.duplicated() & (rows["missing"] == "")).any():
         sheet.tell(
@@ -87,8 +85,9 @@ def _check_replicates(sheet: StudyTable, rows: pd.DataFrame) -> None:
         )
     qtc_ms = rows.groupby(TIME_POINT)["qtcf_ms"]
     if (apart := qtc_ms.transform("max") - qtc_ms.transform("min") > _REPLICATES_APART_MS).any():
-        sheet.tell(
-            "replicates_disagree",
+        message = (
             f"Replicates differ by more than {_REPLICATES_APART_MS:g} ms in QTcF for "
-            f"{named(rows[apart])}. They were kept; check those ECGs.",
+            f"{named(rows[apart])}. They were kept; check those ECGs."
         )
+        threat = Threat.from_rows("some replicates disagree", rows[apart])
+        sheet.findings.append(Finding("replicates_disagree", message, threat=threat))

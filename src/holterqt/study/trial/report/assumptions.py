@@ -46,7 +46,7 @@ def _heart_rate(effect: Effect) -> Picture:
     labelled_level(axes, RATE_CHANGE_BPM, f"+{RATE_CHANGE_BPM:g}")
     labelled_level(axes, -RATE_CHANGE_BPM, f"−{RATE_CHANGE_BPM:g}")
     axes.margins(y=0.1)
-    axes.set_xlim(left=0)
+    figures.from_the_dose(axes)
     return embed(axes, f"{effect.name}: the change of heart rate against placebo")
 
 
@@ -64,7 +64,7 @@ def _against_rr(effect: Effect, drug_free: pd.DataFrame) -> Picture:
 
 @drawing
 def _loop(effect: Effect) -> Picture:
-    means = mean_concentrations(effect.comparison)
+    means = mean_concentrations(effect.course[0].of)
     course = [each for each in effect.course if each.time_h in means.index]
     x, y = means[[each.time_h for each in course]].to_numpy(), [c.estimate.value for c in course]
     axes = new_axes(figures.concentration_label(effect), figures.change_label(effect.leading))

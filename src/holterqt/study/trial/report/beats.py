@@ -38,5 +38,5 @@ def _grid(treatment: str, pairs: Sequence[tuple[str, BeatPair]]) -> Picture:
         overlay(axes, [pair.baseline, pair.peak], [GREY, BLUE])
         axes.locator_params("x", nbins=4, steps=[1, 2, 10])
         qts = f"{pair.baseline.qt_ms:.0f} to {pair.peak.qt_ms:.0f} ms"
-        axes.set_title(f"{subject[-_MOST_LETTERS:]}: {qts} at {pair.peak_h:g} h", fontsize=8.5)
+        axes.set_title(f"{subject[-_MOST_LETTERS:]}: {qts} at {pair.when}", fontsize=8.5)
     return embed(figure, f"{treatment}: each subject's median beats before and after it", _KEYS)

@@ -20,10 +20,10 @@ from holterqt.pages.style import (
     embed,
     new_axes,
 )
+from holterqt.study.statistics.estimate import Estimate
 from holterqt.study.trial.comparison import AtTime
 from holterqt.study.trial.concentration import ConcentrationModel
 from holterqt.study.trial.effect import Effect
-from holterqt.study.trial.estimate import Estimate
 from holterqt.study.trial.measures import CONCERN_MS, QTCF, SENSITIVITY_MS, Measure
 
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _HOURS = "Hours after the dose"
 _MOST_LETTERS = 24
+# Beside the highest exposure; vermilion is the threshold's.
+_OTHER_DOSES = [colour for colour in SERIES if colour not in (BLUE, VERMILION)]
 
 
 def change_label(measure: Measure) -> str:
@@ -60,6 +62,11 @@ def course_axes(measure: Measure) -> "Axes":
     return axes
 
 
+def from_the_dose(axes: "Axes") -> None:
+    """A later day may begin before its dose."""
+    axes.set_xlim(left=min(axes.dataLim.x0 * 1.5, 0))
+
+
 def _threshold(axes: "Axes", effect: Effect) -> None:
     for level in (CONCERN_MS, *[SENSITIVITY_MS] * effect.is_control):
         labelled_level(axes, level, f"{level:g} ms", VERMILION if level == CONCERN_MS else GREY)
@@ -83,14 +90,22 @@ def conclusions(effects: Sequence[Effect]) -> Picture:
 
 @drawing
 def over_time(effect: Effect) -> Picture:
-    axes, keys = course_axes(effect.leading), [Key(f"ΔΔ{effect.leading.name}", BLUE)]
+    label = f"ΔΔ{effect.leading.name}"
+    axes, keys = course_axes(effect.leading), [Key(effect.course[0].of.name or label, BLUE)]
+    others = [
+        of for of in effect.doses[::-1] if of is not effect.top and effect.leading in of.courses
+    ]
+    for of, colour in zip(others, _OTHER_DOSES, strict=False):
+        keys.append(Key(of.name, colour))
+        other = [(each.time_h, each.estimate.value) for each in of.courses[effect.leading]]
+        axes.plot(*np.transpose(other), ".-", color=colour, linewidth=0.9, markersize=3)
     draw_course(axes, effect.course)
     if effect.leading is not QTCF:
         keys.append(Key("ΔΔQTcF", GREY, "dotted"))
         other = [(each.time_h, each.estimate.value) for each in effect.courses[QTCF]]
         axes.plot(*np.transpose(other), **keys[-1].stroke)
     _threshold(axes, effect)
-    axes.set_xlim(left=0)
+    from_the_dose(axes)
     return embed(axes, f"{effect.name}: the change of QTc against placebo at each time", keys)
 
 
@@ -98,16 +113,17 @@ def over_time(effect: Effect) -> Picture:
 def by_concentration(effect: Effect, model: ConcentrationModel) -> Picture:
     axes = new_axes(concentration_label(effect), change_label(model.measure))
     axes.axhline(0, color=GREY, linewidth=0.9)
-    right = 1.15 * max(model.cmax, model.deciles[-1].concentration)
+    judged = effect.conclusion.concentration or model.cmax
+    right = 1.15 * max(judged, model.cmax, model.deciles[-1].concentration)
     grid = np.linspace(0, right, 20).tolist()
     line = [model.effect(concentration) for concentration in grid]
     _band(axes, grid, line, BLUE)
     axes.plot(grid, [each.value for each in line], color=BLUE)
     _draw_deciles(axes, model, np.zeros(len(model.deciles)))
-    axes.axvline(model.cmax, color=INK, linewidth=0.9, linestyle="dotted")
+    axes.axvline(judged, color=INK, linewidth=0.9, linestyle="dotted")
     _threshold(axes, effect)
     axes.set_xlim(-0.02 * right, right)
-    keys = [Key("model", BLUE), Key("deciles", INK, "dot"), Key("mean peak", INK, "dotted")]
+    keys = [Key("model", BLUE), Key("deciles", INK, "dot"), Key("highest exposure", INK, "dotted")]
     return embed(axes, f"{effect.name}: the change of QTc against concentration", keys)
 
 
@@ -139,9 +155,9 @@ def all_treatments(effects: Sequence[Effect], measure: Measure) -> Picture:
     axes, keys = course_axes(measure), []
     for index, effect in enumerate(effects):
         if measure in effect.courses:
-            keys.append(Key(effect.name, SERIES[index % len(SERIES)]))
+            keys.append(Key(effect.name + effect.course[0].of.aside, SERIES[index % len(SERIES)]))
             draw_course(axes, effect.courses[measure], keys[-1].colour)
-    axes.set_xlim(left=0)
+    from_the_dose(axes)
     if np.ptp(axes.get_ylim()) < CONCERN_MS:
         axes.set_ylim(padded_range(axes.get_ylim(), least=CONCERN_MS))
     return embed(axes, f"The change of {measure.name} against placebo at each time", keys)

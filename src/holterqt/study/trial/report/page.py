@@ -1,9 +1,12 @@
 """The order of the report: the conclusion, each treatment, and what all of it rests on."""
 
 from pathlib import Path
+from typing import Any
 
+from holterqt.io.tables.text_files import key_of
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table
-from holterqt.pages.html import count, duration, number, render
+from holterqt.pages.html import MISSING, count, duration, number, render
+from holterqt.study.trial.design import when
 from holterqt.study.trial.effect import CHANGE_LIMITS_MS, QTC_LIMITS_MS, categories
 from holterqt.study.trial.holters.subjects import Measured
 from holterqt.study.trial.measures import OTHER_INTERVALS, QTCF
@@ -11,13 +14,13 @@ from holterqt.study.trial.report import figures
 from holterqt.study.trial.report.beats import median_beats
 from holterqt.study.trial.report.treatment import treatment
 from holterqt.study.trial.summary import Found
-from holterqt.study.trial.time_points import drug_free
+from holterqt.wording import listed
 
 _MOST_MISSING_ROWS = 200
 
 
 def render_page(found: Found) -> str:
-    free, points = drug_free(found.points, found.placebo), found.points
+    free, points = found.points[found.points["drug_free"]], found.points
     chapters = [
         treatment(f"treatment-{index}", effect, free, _method_notes(found, effect.name))
         for index, effect in enumerate(found.effects, 1)
@@ -30,13 +33,16 @@ def render_page(found: Found) -> str:
     return render(
         "trial.html",
         package="holterqt.study",
-        title=Path(found.design or found.source or "Drug study").name,
+        title=Path(next(iter(found.sheets.values())).path or "Drug study").name,
         facts=[
             ("Subjects", count(points["subject"].nunique())),
             ("Time points", f"{count(points[QTCF.column].count())} of {count(len(points))}"),
-            ("Placebo", found.placebo),
+            ("Placebo", found.design.placebo),
             ("Measured", "on Holters" if found.holters else "by the table's author"),
         ],
+        design=found.design.in_words(),
+        groups=_groups(found),
+        columns=_columns(found),
         effects=found.effects,
         has_control=any(effect.is_control for effect in found.effects),
         picture=figures.conclusions(found.effects) if has_estimate else None,
@@ -44,6 +50,40 @@ def render_page(found: Found) -> str:
         repairs=[each.message for each in found.findings if each.scope == "input"],
         chapters=chapters,
     )
+
+
+def _groups(found: Found) -> Table:
+    def row(group: dict[str, Any]) -> list[str]:
+        dose, times_h = group["dose"], group["times_h"]
+        span = " to ".join(
+            dict.fromkeys(f"{h:g}".replace("-", "−") for h in (times_h[0], times_h[-1]))
+        )
+        return [
+            group["treatment"],
+            f"{dose:g} {group['dose_unit'] or ''}" if isinstance(dose, float) else dose or MISSING,
+            count(group["subjects"]),
+            listed(group["periods"], 6) or MISSING,
+            listed([str(day) for day in group["days"]], 6),
+            f"{len(times_h)}, from {span} h" if len(times_h) > 1 else f"{span} h",
+            count(group["replicates"]),
+        ]
+
+    header = ["Treatment", "Dose", "Subjects", "Periods", "Days", "Times", "Replicates"]
+    return Table("", header, [row(group) for group in found.design.groups()])
+
+
+def _columns(found: Found) -> list[tuple[str, str, str]]:
+    """Each table's name, the columns that were used and as what, and the others."""
+    lines = []
+    for role, sheet in found.sheets.items():
+        entry = sheet.entry()
+        used = [
+            heading + f" as {name}" * (key_of(heading) != key_of(name))
+            for heading, name in entry["columns_used"].items()
+        ]
+        name = Path(sheet.path).name if sheet.path else f"The {role} table"
+        lines.append((name, ", ".join(used), listed(entry["columns_not_used"], 60)))
+    return lines
 
 
 def _method_notes(found: Found, name: str | None) -> list[str]:
@@ -58,8 +98,11 @@ def _method_notes(found: Found, name: str | None) -> list[str]:
 
 def _categories(found: Found) -> Chapter:
     rows = []
-    for name, measure in [(found.placebo, QTCF), *((e.name, e.leading) for e in found.effects)]:
-        counts = categories(found.points, name, measure)
+    for name, measure in [
+        (found.design.placebo, QTCF),
+        *((e.name, e.leading) for e in found.effects),
+    ]:
+        counts = categories(found.of(name), measure)
         over = [*counts.qtc_over_ms.values(), *counts.change_over_ms.values()]
         rows.append([name, measure.name, *map(count, (counts.subjects, *over))])
     header = ["Treatment", "Correction", "Subjects"]
@@ -86,9 +129,9 @@ def _data(found: Found) -> Chapter:
     blocks: list[Block] = [_counts(found)]
     missing = found.points[found.points["missing"] != ""].head(_MOST_MISSING_ROWS)
     if len(missing):
-        columns = missing[["subject", "treatment", "time_h", "missing"]].itertuples(index=False)
-        rows = [[who, what, f"{when:g}", why] for who, what, when, why in columns]
-        header = ["Subject", "Treatment", "Hours", "Why"]
+        columns = missing[["subject", "treatment", "day", "time_h", "missing"]].to_numpy()
+        rows = [[who, what, when(day, time_h), why] for who, what, day, time_h, why in columns]
+        header = ["Subject", "Treatment", "Time", "Why"]
         blocks.append(Table("Missing time points", header, rows, text_columns=[1, 3], folded=True))
     if found.holters and found.holters.curves:
         blocks.append(_curves(found.holters))
@@ -96,13 +139,14 @@ def _data(found: Found) -> Chapter:
     measured = "Each ECG was corrected by Fridericia's formula, and replicates were averaged."
     if found.holters:
         measured = (
-            f"A time point is the median of the {duration(found.window_s)} before it, over valid "
-            "sinus beats at a steady rate, each corrected for its RR history."
+            f"A time point is the median of the {duration(found.options.window_s)} before it, over "
+            "valid sinus beats of one shape at a steady rate, each corrected for its RR history."
         )
     intro = (
         f"{measured} The concentration model is that of Garnett et al. 2018, fitted by REML, with "
-        "Kenward and Roger's intervals. No interval is adjusted for the number of times or "
-        "treatments. time_points.csv holds every time point."
+        "Kenward and Roger's intervals. Only a control's test by time is adjusted for the number "
+        "of times. time_points.csv holds every time point, and trial.json the checksums of the "
+        "inputs, the options, and what measured each recording."
     )
     return Chapter("data", "Data and methods", blocks, intro)
 
@@ -114,7 +158,7 @@ def _counts(found: Found) -> Table:
             count(own["subject"].nunique()),
             count(own[QTCF.column].count()),
             count((own["missing"] != "").sum()),
-            number(own.drop_duplicates("subject")[QTCF.baseline].mean(), 1),
+            number(own.groupby("occasion")[QTCF.baseline].mean().mean(), 1),
         ]
         for name, own in found.points.groupby("treatment")
     ]

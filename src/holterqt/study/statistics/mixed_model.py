@@ -17,7 +17,7 @@ import numpy as np
 
 from holterqt.errors import NotMeasurableError
 from holterqt.stage import Floats, Ints
-from holterqt.study.trial.estimate import Estimate
+from holterqt.study.statistics.estimate import Estimate
 
 Structure = Literal["correlated", "uncorrelated", "intercept", "none"]
 Trouble = Literal["was singular", "did not converge"]

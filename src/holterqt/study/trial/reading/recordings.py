@@ -8,26 +8,29 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from holterqt.errors import InputError
 from holterqt.io.results import folder as results
 from holterqt.io.tables.clock import DAY_S, from_iso
 from holterqt.io.tables.periods import seconds_from_start
 from holterqt.stage import Floats, Origin
 from holterqt.study.batch import ledger
-from holterqt.study.trial.measures import TIME_POINT
-from holterqt.study.trial.reading.columns import StudyTable, shared_columns
+from holterqt.study.trail import listed_results
+from holterqt.study.trial.design import TIME_POINT
+from holterqt.study.trial.reading.days import elapsed_days
+from holterqt.study.trial.reading.sheet import Sheet
 from holterqt.wording import listed
 
 # A window may end this long after its recording does, as rounded clock times make it.
 _GRACE_S = 5.0
+# Recordings no longer than this are ECGs, of which a time point may have several.
+_LONGEST_ECG_S = 60.0
 
 
-def read_design(sheet: StudyTable, batch: Path, window_s: float) -> pd.DataFrame:
+def with_windows(sheet: Sheet, rows: pd.DataFrame, batch: Path, window_s: float) -> pd.DataFrame:
     """Each row with its `record`, the `end_s` of its window, and why it is `missing`, if it is."""
-    rows = shared_columns(sheet)
     spellings, failures = _records_in(batch)
-    rows["record"] = _matched(sheet, spellings, batch)
-    rows["end_s"], rows["missing"] = np.nan, ""
+    rows = rows.assign(
+        record=_matched(sheet, spellings, batch), end_s=np.nan, missing="", holter=""
+    )
     outside = []
     for record, own in rows.groupby("record", sort=False):
         if why := failures.get(str(record)):
@@ -35,11 +38,16 @@ def read_design(sheet: StudyTable, batch: Path, window_s: float) -> pd.DataFrame
             continue
         origin = Origin.of(results.read_summary(batch / str(record))["recording"])
         rows.loc[own.index, "end_s"] = end_s = _ends_s(sheet, own, origin, window_s)
+        rows.loc[own.index, "holter"] = str(record) * (origin.duration_s > _LONGEST_ECG_S)
         lines = own.index[(end_s <= 0) | (end_s > origin.duration_s + _GRACE_S)]
         rows.loc[lines, "missing"] = "its time lies outside the recording"
         if len(lines):
             outside.append(f"{sheet.lines(lines)} ({record} lasts {origin.duration_s:,.0f} s)")
-    _refuse_slips(sheet, rows)
+        if len(subjects := own.drop_duplicates("subject")) > 1:
+            names = " and ".join(subjects["subject"])
+            raise sheet.slip(
+                subjects.index, f"{record} is the record of {names}. Correct the slip."
+            )
     if outside:
         message = f"The time lies outside the recording in the design's {listed(outside, 3)}."
         sheet.tell("time_outside_recording", f"{message} Those time points are missing.")
@@ -48,11 +56,8 @@ def read_design(sheet: StudyTable, batch: Path, window_s: float) -> pd.DataFrame
 
 def _records_in(batch: Path) -> tuple[dict[str, set[str]], dict[str, str]]:
     """The records that each spelling may mean, and why some of them have no result."""
-    known = ledger.read_rows(batch)
+    known = listed_results(batch, unlisted_too=True)
     names = {row.record for row in known}
-    names |= {path.name for path in batch.iterdir() if results.is_result(path)}
-    if not names:
-        raise InputError(f"{batch} holds no results. Give the folder that holterqt batch wrote.")
     spellings = defaultdict(set)
     for row in known:
         path = PurePosixPath(row.relative)
@@ -72,9 +77,10 @@ def _records_in(batch: Path) -> tuple[dict[str, set[str]], dict[str, str]]:
     return {**spellings, **{name.casefold(): {name} for name in names}}, failures
 
 
-def _matched(sheet: StudyTable, spellings: dict[str, set[str]], batch: Path) -> list[str]:
+def _matched(sheet: Sheet, spellings: dict[str, set[str]], batch: Path) -> list[str]:
     column = sheet.require("record")
-    words, found = sheet.words(column, required=True), {}
+    words, found = sheet.filled(sheet.words(column)).tolist(), {}
+    sheet.refuse_cells(column, np.equal(words, ""), "gives no value")
     for word in dict.fromkeys(words):
         path = PurePosixPath(word.casefold().replace("\\", "/"))
         records = spellings.get(str(path)) or spellings.get(path.name) or set()
@@ -88,7 +94,7 @@ def _matched(sheet: StudyTable, spellings: dict[str, set[str]], batch: Path) -> 
     return [found[word] for word in words]
 
 
-def _ends_s(sheet: StudyTable, own: pd.DataFrame, origin: Origin, window_s: float) -> Floats:
+def _ends_s(sheet: Sheet, own: pd.DataFrame, origin: Origin, window_s: float) -> Floats:
     """A row without a time stands for the whole of a recording that is no longer than a window."""
     table = replace(sheet.table, frame=sheet.table.frame.loc[own.index])
     elapsed, clock = sheet.find("at_s"), sheet.find("clock")
@@ -100,7 +106,7 @@ def _ends_s(sheet: StudyTable, own: pd.DataFrame, origin: Origin, window_s: floa
         start = from_iso(origin.start) if origin.start else None
         clock_s, daily = seconds_from_start(table, clock, start)
         if daily:
-            clock_s = _on_their_days(clock_s, own["time_h"].to_numpy(), origin.duration_s)
+            clock_s = _on_their_days(clock_s, _elapsed_h(own).to_numpy(), origin.duration_s)
         end_s = np.where(np.isnan(end_s), clock_s, end_s)
     if np.isnan(end_s).any() and origin.duration_s > window_s:
         column = elapsed or clock or sheet.require("at_s")
@@ -119,23 +125,24 @@ def _on_their_days(clock_s: Floats, time_h: Floats, duration_s: float) -> Floats
     return min(choices, key=lambda at_s: np.nansum(np.abs(at_s - np.clip(at_s, 0, duration_s))))
 
 
-def _refuse_slips(sheet: StudyTable, rows: pd.DataFrame) -> None:
-    def refuse(lines: pd.Index, problem: str) -> InputError:
-        return sheet.table.error(f"In {sheet.lines(lines)}, {problem}")
+def _elapsed_h(rows: pd.DataFrame) -> pd.Series:
+    return 24 * elapsed_days(rows["day"].fillna(1)) + rows["time_h"]
 
-    for record, own in rows.groupby("record", sort=False):
-        if len(subjects := own.drop_duplicates("subject")) > 1:
-            names = " and ".join(subjects["subject"])
-            raise refuse(subjects.index, f"{record} is the record of {names}. Correct the slip.")
+
+def check_windows(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Refuse windows that cannot be those of their time points."""
+    for record, own in rows.assign(elapsed_h=_elapsed_h(rows)).groupby("record", sort=False):
         for _, same in own[own.duplicated("end_s", keep=False)].groupby("end_s"):
             if (twice := same.duplicated(TIME_POINT, keep=False)).any():
-                raise refuse(same.index[twice], "the same row stands twice. Remove one.")
-            # One baseline may serve several treatments.
-            if (same["time_h"] > 0).any():
+                raise sheet.slip(same.index[twice], "the same row stands twice. Remove one.")
+            # One baseline may serve several treatments, and a day's last point open the next.
+            if same["dosed"].any() and not (
+                same["day"].is_unique and np.ptp(same["elapsed_h"]) <= 1
+            ):
                 problem = f"different time points have the same time in {record}. Correct one."
-                raise refuse(same.index, problem)
-        for _, day in own[own["missing"] == ""].groupby(["treatment", "period"]):
+                raise sheet.slip(same.index, problem)
+        for _, day in own[own["missing"] == ""].groupby(["occasion", "day"]):
             day = day.sort_values(["time_h", "end_s"])
             if (back := np.flatnonzero(np.diff(day["end_s"]) < 0)).size:
                 problem = f"the later time point lies earlier in {record}. Correct its time."
-                raise refuse(day.index[back[0] : back[0] + 2], problem)
+                raise sheet.slip(day.index[back[0] : back[0] + 2], problem)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from holterqt.pages.html import number
+
+# The probability beyond each limit.
+TAIL = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,17 @@ class Estimate:
         """How far the limit lies from the value, with a probability of `tail` beyond it."""
         return float(stdtrit(self.degrees, 1 - tail) * self.error)
 
+    def p_above(self, level: float) -> float:
+        """The one-sided p for a true value above this level."""
+        return float(stdtr(self.degrees, (level - self.value) / max(self.error, 1e-12)))
+
     @property
     def low(self) -> float:
-        return self.value - self.reach(0.05)
+        return self.value - self.reach(TAIL)
 
     @property
     def high(self) -> float:
-        return self.value + self.reach(0.05)
+        return self.value + self.reach(TAIL)
 
     @property
     def limits(self) -> list[float]:
