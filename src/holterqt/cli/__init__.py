@@ -24,6 +24,7 @@ COMMANDS = (
     "batch",
     "cohort",
     "trial",
+    "extract",
     "info",
     "demo",
     "simulate",

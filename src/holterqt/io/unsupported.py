@@ -13,7 +13,8 @@ _CART = "Export it as HL7 aECG or DICOM."
 # Their files have no signature.
 _PROGRAMS = {".acq": "Biopac AcqKnowledge", ".adicht": "LabChart"}
 _SIDE_TABLE = re.compile(
-    r"(?i)(.*[._-])?(truth|periods|edits|markers)\.(?!(bdf|dat|dcm|ecg|edf|hea|ishne|npy|scp)$)\w+"
+    r"(?i)(.*[._-])?(truth|periods|edits|markers|extracted|missing)"
+    r"\.(?!(bdf|dat|dcm|ecg|edf|hea|ishne|npy|scp)$)\w+"
 )
 _PAPERWORK = re.compile(
     r"(?i)(readme|licen[cs]e|copying|changelog|records|annotators|\w+sums?)([._-].*)?"

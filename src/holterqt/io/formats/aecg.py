@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 NAME = "HL7 aECG"
+LEAD = "MDC_ECG_LEAD_"
+# The code of a lead that has none of its own.
+UNLISTED_LEAD = f"{LEAD}CONFIG"
 
 _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _EPOCH = datetime(2000, 1, 1)
@@ -82,7 +85,8 @@ def _read_set(sequences: list["Element"], begins: Start) -> tuple[list[strips.St
 
 
 def _strip(sequence: "Element", code: str, fs_hz: float, start_s: float) -> strips.Strip:
-    name = code.upper().removeprefix("MDC_ECG_LEAD_")
+    shown = _attribute(sequence, "code", "displayName") if code == UNLISTED_LEAD else ""
+    name = shown or code.upper().removeprefix(LEAD)
     try:
         stored = np.array(sequence.findtext("value/digits", "").split(), float)
     except ValueError:
