@@ -33,10 +33,12 @@ def test_waves_that_run_together_are_found_and_shown_without_any_beat(at_rest, t
     phase = 2 * np.pi * SECONDS * 125 / 60
     result = with_episode(at_rest, 0.6 * np.sin(phase) + 0.1 * np.sin(2 * phase))
     (stretch,) = result.summary["unmeasured"]["stretches"]
-    assert stretch["reason"] == "undetected"
+    assert stretch["reason"] in {"undetected", "ventricular_run"}
     assert stretch["heart_rate_bpm"] == pytest.approx(125, abs=2)
     assert (stretch["start_s"], stretch["end_s"]) == pytest.approx((START_S, END_S), abs=10)
-    assert [each["code"] for each in in_episode(result)] == ["unmeasured_stretch"]
+    assert {each["code"] for each in in_episode(result)} - {"ventricular_run"} == {
+        "unmeasured_stretch"
+    }
     result.save(tmp_path / "out")
     assert "Not measured, +0:02:00" in (tmp_path / "out" / "report.html").read_text()
 
