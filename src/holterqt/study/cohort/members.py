@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.af.formulas import evenly_spread
+from holterqt.beats.column_arrays import equals
 from holterqt.errors import HolterQTError, SettingsError
 from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
@@ -34,9 +35,11 @@ CORRECTIONS = {
 _CURVES = ("memory_sweep.", "dispersion.", "exponent.")
 _CALIPER_CURVES = [f"af_per_beat.{name}_ms" for name in ("measured_qt", "predicted_qt", "qtc")]
 _CALIPER_BEATS = 20
+# Rates are alike within this share.
+_RATE_BAND = 0.03
 _CLOUD_BEATS = 100_000
 _NOT_FLATTENED = {"files", "given_periods", "stated", "stamp", "measured_with"}
-_NOT_FLATTENED |= {"findings", "warnings"}
+_NOT_FLATTENED |= {"findings", "warnings", "events"}
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Member:
     course: Course | None = None
     has_report: bool = False
     trail: Trail | None = None
+    # The median QTc and the number of beats in each narrow band of the effective RR.
+    by_rate: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def read_members(folder: Path, progress: Progress) -> list[Member]:
@@ -103,13 +108,25 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         course=None if why_not else course_of(result),
         has_report=(folder / results.REPORT).is_file(),
         trail=trail,
+        by_rate=pd.DataFrame() if why_not or not row.subject else _by_rate(result),
+    )
+
+
+def _by_rate(result: Result) -> pd.DataFrame:
+    """Of the beats in the headline's rhythm and shape."""
+    headline, beats = result.summary["headline"], result.beats
+    counts = equals(beats, "rhythm", "af") == (headline["rhythm"] == "af")
+    counts &= ~equals(beats, "shape", (headline.get("other_shape") or {}).get("shape", -1))
+    own = result.qtc[counts].dropna(subset=["headline_ms", "rr_effective_ms"])
+    return own.groupby(np.log(own["rr_effective_ms"]) // _RATE_BAND)["headline_ms"].agg(
+        ["median", "size"]
     )
 
 
 def flatten(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """A summary's values under dotted names; a range becomes `.low` and `.high`."""
     for key, value in section.items():
-        if key in _NOT_FLATTENED:
+        if key in _NOT_FLATTENED or prefix + key == "recording.stretches":
             continue
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")

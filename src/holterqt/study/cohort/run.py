@@ -12,6 +12,7 @@ from holterqt.io.results import atomic
 from holterqt.io.results.folder import REPORT, write_parquet
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.text_files import key_of
+from holterqt.pages.blocks import Chapter
 from holterqt.stage import Progress, no_progress
 from holterqt.study.batch.ledger import COHORT
 from holterqt.study.cohort import ages
@@ -24,6 +25,7 @@ from holterqt.study.cohort.chapters import (
     memory,
     models,
     overview,
+    paired,
     reference_qt,
     variability,
 )
@@ -43,6 +45,7 @@ STATISTICS = "tables/statistics.csv"
 
 _CHAPTERS = (
     overview,
+    paired,
     models,
     memory,
     reference_qt,
@@ -83,10 +86,10 @@ def write_cohort(
     table = recordings_table(members, bands, options.exclude_long_qt)
     cohort = _assemble(table, members, options)
 
-    opening, chapters = overview.opening(cohort), []
+    opening, chapters = overview.opening(cohort), list[Chapter]()
     for index, module in enumerate(_CHAPTERS if cohort.members else ()):
         progress("Making the tables", index / len(_CHAPTERS))
-        chapters.append(module.chapter(cohort))
+        chapters += filter(None, [module.chapter(cohort)])
     to_heed = [*on_differences(members), *on_long_qtc(members), *cautions(cohort, table)]
 
     destination = folder / COHORT
@@ -101,6 +104,9 @@ def write_cohort(
         write_csv(brief.assign(format_version=FORMAT_VERSION), draft / BRIEF_CSV)
         write_parquet(table, draft / TABLE_PARQUET)
         _write_statistics(cohort.statistics, draft / STATISTICS)
+        if len(pairs := paired.paired_changes(cohort.members)):
+            write_csv(pairs.assign(format_version=FORMAT_VERSION), draft / paired.FILE)
+            files["Change within subjects"] = paired.FILE
         with suppress(NotMeasurableError):
             pipeline = own_population(cohort).toml
             (draft / fibrillation.POPULATION_FILE).write_text(pipeline, encoding="utf-8")
