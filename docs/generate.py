@@ -1,4 +1,4 @@
-"""Write docs/settings.md, docs/api.md and two tables of docs/outputs.md: `make docs`."""
+"""Write settings.md, api.md, and the tables of findings.md and outputs.md: `make docs`."""
 
 import importlib
 import inspect
@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 import holterqt
+from holterqt.findings import REGISTRY, TOPICS
 from holterqt.io.results.columns import COLUMNS, REASONS
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.base import PluginName
@@ -184,19 +185,39 @@ def place(thing: Any) -> int:
     return (1 + issubclass(thing, Exception)) if inspect.isclass(thing) else 0
 
 
-def outputs_page() -> str:
-    """The page as it stands, with the beat table's columns and reasons brought up to date."""
-    page = Path(__file__).with_name("outputs.md").read_text(encoding="utf-8")
-    for heading, meanings in (("| Column | Meaning |", COLUMNS), ("| `reason` | The", REASONS)):
+def with_tables(name: str, tables: dict[str, list[str]]) -> str:
+    """The page as it stands, with new rows in the first table after each of those texts."""
+    page = Path(__file__).with_name(name).read_text(encoding="utf-8")
+    for heading, rows in tables.items():
         start = page.index("|---|\n", page.index(heading)) + len("|---|\n")
-        rows = "\n".join(f"| `{name}` | {cell(text)} |" for name, text in meanings.items())
-        page = page[:start] + rows + page[page.index("\n\n", start) :]
+        page = page[:start] + "\n".join(rows) + page[page.index("\n\n", start) :]
     return page
+
+
+def outputs_page() -> str:
+    tables = {
+        heading: [f"| `{name}` | {cell(text)} |" for name, text in meanings.items()]
+        for heading, meanings in (("| Column | Meaning |", COLUMNS), ("| `reason` | The", REASONS))
+    }
+    return with_tables("outputs.md", tables)
+
+
+def findings_page() -> str:
+    headings = TOPICS | {"input": "The input", "method": "The methods"}
+    tables = {f"## {heading}\n": [] for heading in (*headings.values(), "A study")}
+    for code, kind in REGISTRY["recording"].items():
+        others = ", ".join(f"`{other}`" for other in kind.explains)
+        cause = kind.cause + f" Told with it: {others}." * bool(others)
+        row = f"| `{code}` | {cause} | {kind.remedy} |"
+        tables[f"## {headings[kind.topic or kind.scope]}\n"].append(row)
+    for code, kind in REGISTRY["study"].items():
+        tables["## A study\n"].append(f"| `{code}` | {kind.scope} | {kind.cause} | {kind.remedy} |")
+    return with_tables("findings.md", tables)
 
 
 def pages() -> dict[str, str]:
     texts = {"settings.md": settings_page(), "api.md": api_page()}
-    return {"outputs.md": outputs_page()} | {
+    return {"outputs.md": outputs_page(), "findings.md": findings_page()} | {
         name: re.sub(r"\n{3,}", "\n\n", "\n".join([*lines, "", GENERATED, ""]))
         for name, lines in texts.items()
     }

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 from typing import get_args
 
@@ -8,8 +7,16 @@ import pandas as pd
 import pytest
 
 import holterqt
-from holterqt.findings import SCOPES, Code, Finding, Scope, entries, findings_in, prominent
-from holterqt.study.trial.findings import SCOPES as STUDY_SCOPES
+from holterqt.findings import (
+    REGISTRY,
+    TOPICS,
+    Finding,
+    Scope,
+    by_topic,
+    entries,
+    findings_in,
+    prominent,
+)
 
 
 @pytest.fixture(scope="module")
@@ -21,20 +28,35 @@ def analysis():
     return holterqt.analyze(table.assign(qt_ms=42 * np.cbrt(rr_ms))[::-1], settings)
 
 
-def test_no_code_has_two_scopes():
-    assert len(SCOPES) == sum(len(get_args(codes)) for codes in get_args(Code))
+def test_a_test_names_every_code():
+    tests = (path for path in Path(__file__).parent.rglob("test_*.py") if path != Path(__file__))
+    text = "".join(path.read_text(encoding="utf-8") for path in tests)
+    codes = {code for kinds in REGISTRY.values() for code in kinds}
+    untested = {code for code in codes if f'"{code}"' not in text}
+    # These two are raised below.
+    assert untested <= {"earlier_doubt", "earlier_warning"}
 
 
-def test_the_manual_lists_every_code_in_the_order_of_its_rank():
-    manual = (Path(__file__).parents[1] / "docs" / "findings.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `(\w+)` \|", manual, flags=re.MULTILINE)
-    assert listed == [*get_args(Scope), *SCOPES]
+def test_the_registry_is_whole():
+    kinds = REGISTRY["recording"]
+    for kind in kinds.values():
+        assert (kind.topic in TOPICS) == (kind.scope == "headline")
+        assert all(kinds[other].in_brief for other in kind.explains)
+    for of in REGISTRY.values():
+        scopes = [kind.scope for kind in of.values()]
+        assert scopes == sorted(scopes, key=get_args(Scope).index)
+    everything = by_topic(Finding(code, code) for code in kinds)
+    told = sum(1 + len(each.with_it) for topic in everything.values() for each in topic)
+    assert told == sum(kind.scope == "headline" for kind in kinds.values())
 
 
-def test_the_manual_lists_the_codes_of_a_study_likewise():
-    manual = (Path(__file__).parents[1] / "docs" / "trial.md").read_text(encoding="utf-8")
-    chapter = manual.split("## The findings of a study")[1].split("\n## ")[0]
-    assert re.findall(r"^\| `(\w+)` \|", chapter, flags=re.MULTILINE) == list(STUDY_SCOPES)
+def test_findings_of_one_cause_are_told_as_one():
+    codes = ("few_beats", "much_excluded", "flat_t", "pause", "poor_fit")
+    found = [*(Finding(code, f"{code}.") for code in codes), Finding("pause", "Another.")]
+    (heart,), (trust,) = by_topic(found).values()
+    assert heart.text == "pause. Another."
+    assert trust.message == "flat_t."
+    assert [each.code for each in trust.with_it] == ["much_excluded", "few_beats"]
 
 
 def test_findings_survive_json_and_have_times_only_for_a_stretch():

@@ -1,92 +1,39 @@
-"""What a reader should know about a result, and the catalogue that says where each kind belongs."""
+"""What a reader should know about a result. `findings.toml` is the registry of their kinds."""
 
-from collections.abc import Iterable, Mapping
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, get_args
+from pathlib import Path
+from typing import Any, Literal
 
-# Within each scope the gravest code comes first.
-
-# The QTc, or what is said of its course, could mislead or needs attention.
-HeadlineCode = Literal[
-    "not_measurable",
-    "long_episode",
-    "unmeasured_stretch",
-    "versions_differ",
-    "out_of_range",
-    "t_into_next",
-    "t_end_ambiguous",
-    "leads_disagree",
-    "af_averages_disagree",
-    "filtered_input",
-    "coarse_sampling",
-    "unusual_qtc",
-    "implausible_intervals",
-    "t_end_near_p",
-    "flat_t",
-    "hard_to_measure",
-    "paced",
-    "wide_qrs",
-    "two_qrs_shapes",
-    "flutter",
-    "af",
-    "two_rhythms",
-    "uncertain_rhythm",
-    "formula_unchecked",
-    "child",
-    "extreme_rate",
-    "formula_disagrees",
-    "beats_disagree",
-    "wide_interval",
-    "much_excluded",
-    "frequent_ectopy",
-    "af_fallback",
-    "formula_fallback",
-    "memory_unfilled",
-    "few_beats",
-    "earlier_doubt",
-]
-# The input was repaired or guessed at, or something asked for could not be done with it.
-InputCode = Literal[
-    "settings_not_applied",
-    "edits_not_applied",
-    "measured_again",
-    "period_unmeasured",
-    "periods_not_fitted",
-    "table_suspect",
-    "rows_not_consecutive",
-    "input_repaired",
-    "lead_left_out",
-    "lead_faded",
-    "noisy_lead",
-    "lost_signal",
-    "input_unavailable",
-    "earlier_warning",
-]
-# One analysis is weak on this recording.
-MethodCode = Literal[
-    "af_short_history",
-    "af_line_weak",
-    "af_few_beats",
-    "accuqt_undercorrects",
-    "short_history",
-    "beats_labelled",
-    "no_memory_fits_better",
-    "poor_fit",
-    "falling_curve",
-    "extrapolated_fit",
-    "narrow_rr_range",
-    "weak_time_constant",
-    "period_unlike_baseline",
-    "coarse_for_variability",
-]
-Code = HeadlineCode | InputCode | MethodCode
+Code = str
 Scope = Literal["headline", "input", "method"]
+Topic = Literal["heart", "trust"]
 
-SCOPES: dict[Code, Scope] = {
-    code: scope
-    for scope, codes in zip(get_args(Scope), (HeadlineCode, InputCode, MethodCode), strict=True)
-    for code in get_args(codes)
+TOPICS: dict[Topic, str] = {
+    "heart": "What the heart did",
+    "trust": "How far the number can be trusted",
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """One entry of the registry, whose opening lines explain the fields."""
+
+    scope: Scope
+    cause: str
+    remedy: str
+    topic: Topic | None = None
+    explains: Sequence[Code] = ()
+    in_brief: str = ""
+
+
+REGISTRY = {
+    of: {code: Kind(**fields) for code, fields in kinds.items()}
+    for of, kinds in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
+}
+_KINDS = REGISTRY["recording"]
+SCOPES = {code: kind.scope for code, kind in _KINDS.items()}
 _RANKS = {code: rank for rank, code in enumerate(SCOPES)}
 
 
@@ -108,7 +55,41 @@ class Finding:
     def entry(self) -> dict[str, Any]:
         """As the summary holds it."""
         given = {key: value for key, value in asdict(self).items() if value is not None}
+        given |= {"topic": topic} if (topic := _KINDS[self.code].topic) else {}
         return {"code": self.code, "scope": self.scope} | given
+
+
+@dataclass(frozen=True)
+class Told:
+    """A finding of the headline, and those that have the same cause."""
+
+    message: str
+    with_it: tuple[Finding, ...]
+
+    @property
+    def aside(self) -> str:
+        names = dict.fromkeys(_KINDS[each.code].in_brief for each in self.with_it)
+        return f"With it: {'; '.join(names)}." if names else ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.message} {self.aside}".strip()
+
+
+def by_topic(findings: Iterable[Finding]) -> dict[Topic, list[Told]]:
+    """The headline's findings. Each kind is told once, with the gravest that explains it."""
+    found = list({f.message: f for f in ranked(findings) if f.scope == "headline"}.values())
+    codes = list(dict.fromkeys(each.code for each in found))
+
+    def root(code: Code) -> Code:
+        return next((root(other) for other in codes if code in _KINDS[other].explains), code)
+
+    topics: dict[Topic, list[Told]] = {topic: [] for topic in TOPICS}
+    for code in (code for code in codes if root(code) == code):
+        message = " ".join(each.message for each in found if each.code == code)
+        with_it = tuple(each for each in found if each.code != code == root(each.code))
+        topics[_KINDS[code].topic or "trust"].append(Told(message, with_it))
+    return {topic: told for topic, told in topics.items() if told}
 
 
 def ranked(findings: Iterable[Finding]) -> list[Finding]:
@@ -139,7 +120,7 @@ def findings_in(section: Mapping[str, Any]) -> tuple[Finding, ...]:
 
     def code(entry: Mapping[str, Any]) -> Code:
         if (known := entry.get("code")) in SCOPES:
-            return known
+            return str(known)
         is_doubt = entry.get("scope") == "headline" or entry["message"] in doubts
         return "earlier_doubt" if is_doubt else "earlier_warning"
 

@@ -127,7 +127,7 @@ def _analyses(source: Source, progress: Progress) -> list[StageResult]:
     course = analyze_course(
         beats,
         source.medians,
-        source.recording,
+        source.about,
         headline,
         dynamics,
         origin,

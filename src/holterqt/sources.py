@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime, time
 from operator import attrgetter
 from os import PathLike
@@ -148,6 +148,8 @@ def _measured(recording: Recording, settings: Settings, progress: Progress | Non
         "calibrated": recording.calibrated,
         "has_pacemaker": recording.has_pacemaker,
         "stated": {"sex": recording.sex, "age_years": recording.age_years},
+        "stretches": [asdict(each) for each in measured.stretches],
+        "labels_given": measured.labels_given,
         **entries([*repairs(recording.warnings), *measured.findings]),
         "measured_with": _fingerprint(settings),
     }

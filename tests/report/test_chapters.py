@@ -21,8 +21,8 @@ def ten_seconds():
 
 def test_a_holter_gets_every_chapter_in_order(holter_page):
     assert holter_page.chapters == [
-        *("answer", "over-time", "median-beats", "strips", "exclusions", "corrections"),
-        *("fits", "hysteresis", "af", "variability", "provenance"),
+        *("answer", "events", "over-time", "median-beats", "strips", "exclusions"),
+        *("corrections", "fits", "hysteresis", "af", "variability", "provenance"),
     ]
 
 

@@ -6,14 +6,16 @@ from holterqt.beats import external
 from holterqt.beats.detection import envelope as qrs_envelope
 from holterqt.beats.detection import pacing
 from holterqt.beats.detection.peaks import EDGE, detect
+from holterqt.beats.detection.pulses import are_square
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.atria import p_waves
 from holterqt.beats.markers.each_beat import delineate
 from holterqt.beats.markers.like_epochs import sketches_of
 from holterqt.beats.markers.median_beat import mark
 from holterqt.beats.measured import Beats, Chunk, Groups
-from holterqt.beats.shapes.complexes import Complexes, group_medians, level_and_group
+from holterqt.beats.shapes.complexes import Complexes, level_and_group
 from holterqt.beats.shapes.families import Shapes
+from holterqt.beats.shapes.grouping import group_medians
 from holterqt.beats.shapes.medians import to_store
 from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.plugins.registry import chosen
@@ -97,6 +99,8 @@ def measure_chunk(
         lead_mv=np.ptp(markers.medians.around_qrs(QRS_CORE_MS), axis=2),
         p_mv=p_mv,
         spiked=found.group_means(1.0 * pacing.after_spike(signal, onset_s)) > 0.3,
+        is_pulse=are_square(markers.medians),
+        after_pause=firsts.after_pause,
         sharpness=pacing.onset_sharpness(markers),
         flutter=markers.guide.flutter,
         sinus=markers.guide.sinus,

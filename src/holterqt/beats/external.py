@@ -8,7 +8,8 @@ import numpy as np
 from holterqt.beats.markers.chances import choose
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.markers.reading_error import guide_apart_ms
-from holterqt.beats.shapes.complexes import Complexes, group_medians
+from holterqt.beats.shapes.complexes import Complexes
+from holterqt.beats.shapes.grouping import group_medians
 from holterqt.beats.spans import SCATTER_MS, TINY
 from holterqt.errors import InputError
 from holterqt.io.recording import Recording

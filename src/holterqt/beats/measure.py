@@ -8,13 +8,15 @@ import pandas as pd
 
 from holterqt.beats.chunk import epoch_count, measure_chunk
 from holterqt.beats.column_arrays import equals
+from holterqt.beats.events.jumps import lost_packets
+from holterqt.beats.events.stretches import Stretch, after_hidden_beats, find_stretches, look
 from holterqt.beats.external import given_beats
 from holterqt.beats.joining import joined
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
 from holterqt.beats.judging.sequence import finish_table
 from holterqt.beats.judging.single_leads import SingleLeads
-from holterqt.beats.judging.whole import judge_whole, without_doubles
+from holterqt.beats.judging.whole import judge_whole, without_doubles, without_pulses
 from holterqt.beats.measured import Chunk
 from holterqt.beats.shapes.grouping import COMMON
 from holterqt.beats.table import beat_table, no_beats
@@ -38,6 +40,8 @@ class MeasuredBeats:
     findings: tuple[Finding, ...]
     medians: StoredMedians
     leads: SingleLeads
+    stretches: tuple[Stretch, ...]
+    labels_given: bool
 
 
 def measure(
@@ -47,6 +51,7 @@ def measure(
     *,
     span_s: tuple[float, float] | None = None,
     fewest_to_store: int = COMMON,
+    look_for_events: bool = True,
 ) -> MeasuredBeats:
     """The finished beat table; with `span_s`, that of the epochs which the stretch touches."""
     given = given_beats(recording, settings.detection)
@@ -70,6 +75,9 @@ def measure(
     findings = [*conditioner.survey.findings, *quality.lost_time_findings(lost_s, leads, recording)]
     table, reasons, noisiest = no_beats(), None, np.empty(0, int)
     if found:
+        found, told = without_pulses(*found)
+        findings += told
+    if found:
         release_freed_memory(len(found[0]))
         found = without_doubles(*found)
         judged, reasons = judge_whole(*found, given, settings)
@@ -82,6 +90,17 @@ def measure(
     release_freed_memory(len(table))
     labels_given = given is not None and given.label is not None
     table = finish_table(table, settings, labels_given=labels_given)
+    stretches: list[Stretch] = []
+    if look_for_events and span_s is None:
+        signal = recording.select(leads)
+        seen = look(signal, table, conditioner.survey.qrs_mv, settings)
+        stretches, ventricular = find_stretches(seen, table, settings)
+        relabelled = ventricular & ~equals(table, "label", "V") & (not labels_given)
+        if (relabelled | (no_rr := after_hidden_beats(stretches, table))).any():
+            label, rr_ms = table["label"].mask(relabelled, "V"), table["rr_ms"].mask(no_rr)
+            table = table.assign(label=label, rr_ms=rr_ms)
+            table = finish_table(table, settings, labels_given=labels_given)
+        findings += lost_packets(signal, table)
     if given and not labels_given:
         message = (
             "The annotation file marks no beat as ectopic or paced, so holterqt labelled them."
@@ -96,7 +115,9 @@ def measure(
     if dissent and not settings.delineation.plugin:
         table["t_end_alt_s"] = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
     findings += filtered_input(table, medians, settings)
-    return MeasuredBeats(table, leads, tuple(findings), medians, each_lead)
+    return MeasuredBeats(
+        table, leads, tuple(findings), medians, each_lead, tuple(stretches), labels_given
+    )
 
 
 def _pieces(

@@ -35,6 +35,8 @@ class Groups(Rows):
     lead_mv: Floats  # (groups, leads): the QRS from its lowest to its highest
     p_mv: Floats
     spiked: Bools
+    is_pulse: Bools  # a calibration pulse
+    after_pause: Bools
     sharpness: Floats
     flutter: Floats  # the chances of the atrial rhythms
     sinus: Floats

@@ -16,7 +16,7 @@ from holterqt.signal import fir
 from holterqt.stage import Floats, Ints
 
 WEIGHTS = Path(__file__).with_name("weights")
-NETWORKS = ("peaks", "context", "qrs", "waves", "af_odds")
+NETWORKS = ("peaks", "context", "qrs", "waves", "atria", "af_odds", "events")
 
 
 @dataclass(frozen=True)

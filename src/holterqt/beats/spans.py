@@ -23,3 +23,5 @@ USUAL_QT_MS = 400
 BLOCK = 2048
 # Added to what is divided by, in case that is zero.
 TINY = np.float32(1e-20)
+# After an early beat, an RR of this many times the usual one is a pause.
+PAUSE_RATIO = 1.2

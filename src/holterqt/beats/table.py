@@ -7,7 +7,7 @@ from holterqt.beats.column_arrays import with_intervals, worded
 from holterqt.beats.judging.quality import FAULTS
 from holterqt.beats.judging.whole import Judged
 from holterqt.beats.markers.reading_error import reading_error_ms
-from holterqt.beats.shapes.complexes import group_medians
+from holterqt.beats.shapes.grouping import group_medians
 from holterqt.io.results.columns import COLUMNS, FLAGS, LABELS, RULES, WORDS
 from holterqt.stage import Floats
 

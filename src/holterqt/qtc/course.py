@@ -1,18 +1,26 @@
 """The course of a recording: QTc by hour, by day and night, above limits and at its extremes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from holterqt.dynamics.stage import Dynamics
-from holterqt.io.recording import Recording
 from holterqt.qtc import profile
 from holterqt.qtc.doubts.episodes import long_episodes
 from holterqt.qtc.doubts.notch import ends_at_a_notch
 from holterqt.qtc.doubts.recording import doubts_about_age, doubts_about_lost_t_waves
 from holterqt.qtc.doubts.t_end import ambiguous_stretch
-from holterqt.qtc.doubts.unmeasured import describe_unmeasured, find_unmeasured
+from holterqt.qtc.doubts.unmeasured import (
+    UNDETECTED,
+    VENTRICULAR_RUN,
+    describe_unmeasured,
+    find_unmeasured,
+)
+from holterqt.qtc.events.after_pauses import after_pauses
+from holterqt.qtc.events.exercise import after_exercise
+from holterqt.qtc.events.listing import list_events
 from holterqt.qtc.headline import Headline
 from holterqt.qtc.profile import DAY_S, HOUR_S, Stretch
 from holterqt.qtc.timeline import FEW_BEATS, LONGEST_S, Timeline
@@ -22,11 +30,14 @@ from holterqt.settings.report import ReportSettings
 from holterqt.stage import Floats, Ints, Origin, StageResult, skipped
 from holterqt.stored_medians import StoredMedians
 
+# Faster than this, conducted beats whose T wave lies on the next QRS can pass for a run.
+_FAST_RUN_BPM = 100
+
 
 def analyze_course(
     beats: pd.DataFrame,
     medians: StoredMedians | None,
-    recording: Recording | None,
+    about: Mapping[str, Any],
     headline: Headline,
     dynamics: Dynamics,
     origin: Origin,
@@ -34,16 +45,24 @@ def analyze_course(
     report: ReportSettings,
     night: HysteresisSettings,
 ) -> StageResult:
-    """`over_time`, `heart_rate`, `unmeasured`, and the findings that rest on the limits.
+    """`over_time`, `heart_rate`, `events`, `unmeasured`, and the findings that rest on them.
 
-    `night` holds the hours of the night.
+    `about` is the summary's `recording`, and `night` holds the hours of the night.
     """
     line = Timeline(beats, headline.qtc_ms, origin, report, night)
     sections = {"over_time": _over_time(line, dynamics.qtc_ms), "heart_rate": _heart_rate(line)}
     result = StageResult(sections)
-    if recording and medians:
-        recording = recording.select(medians.leads)
-    losses = find_unmeasured(beats, medians, recording, line, dynamics.rr_effective_ms, qtc)
+    listed, long = list_events(beats, about, line, qtc), after_pauses(beats, line, qtc)
+    events = [*listed.summary["events"], *long.summary["events"]]
+    result.add(listed, long, after_exercise(beats, line))
+    result.summary["events"] = sorted(events, key=lambda each: each["start_s"])
+    hiding = [each for each in about.get("stretches", ()) if each["kind"] == UNDETECTED]
+    hiding += [
+        each
+        for each in events
+        if each["kind"] == VENTRICULAR_RUN and not 0 < (each["rate_bpm"] or 0) <= _FAST_RUN_BPM
+    ]
+    losses = find_unmeasured(beats, medians, hiding, line, dynamics.rr_effective_ms, qtc)
     result.add(describe_unmeasured(losses, line))
     if estimate := headline.estimate:
         untold = np.ones(len(beats), dtype=bool)

@@ -12,6 +12,7 @@ from holterqt.pages.style import house_style
 from holterqt.report.chapters.accuqt import accuqt
 from holterqt.report.chapters.af import af
 from holterqt.report.chapters.corrections import corrections
+from holterqt.report.chapters.events import events
 from holterqt.report.chapters.examples import examples
 from holterqt.report.chapters.exclusions import exclusions
 from holterqt.report.chapters.fits import fits
@@ -33,6 +34,7 @@ def render_report(result: Result, recording: Recording | None = None) -> str:
     release_freed_memory(len(result.beats))
     view = View(result)
     writers: dict[str, Writer] = {
+        "Events": lambda view: events(view, recording),
         "Periods": periods,
         "Over time": over_time,
         "Median beats": median_beats,

@@ -6,6 +6,7 @@ from typing import Any
 from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, Spacer
 
+from holterqt.findings import TOPICS
 from holterqt.io.recording import Recording
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table, Tiles, Tracing
 from holterqt.pages.html import number, sentence
@@ -137,12 +138,18 @@ def _answer(told: dict[str, Any]) -> Flowable:
 def _grounds(told: dict[str, Any]) -> list[Flowable]:
     """What the answer rests on, and what speaks against it."""
     parts = [set_block(Tiles(row)) for row in told["tile_rows"]]
-    for title, texts in (("Reasons for doubt", told["doubts"]), ("Warnings", told["warnings"])):
-        if texts:
-            items = [words(f"• {text}", 7.5, leftIndent=7, firstLineIndent=-7) for text in texts]
-            are_doubts = texts is told["doubts"]
-            box = layout.box([heading(title), *items], caution=are_doubts)
-            parts.insert(0 if are_doubts else len(parts), box)
+
+    def listed(title: str, texts: list[str]) -> list[Flowable]:
+        items = [words(f"• {text}", 7.5, leftIndent=7, firstLineIndent=-7) for text in texts]
+        return [heading(title), *items]
+
+    topics = [
+        listed(TOPICS[name], [each.text for each in own]) for name, own in told["topics"].items()
+    ]
+    if topics:
+        parts.insert(0, layout.box([part for each in topics for part in each], caution=True))
+    if told["warnings"]:
+        parts.append(layout.box(listed("Warnings", told["warnings"]), caution=False))
     if told["edits"]:
         parts.append(words(told["edits"], 7.5))
     return [*parts, caption(told["small_print"])]

@@ -11,8 +11,10 @@ from holterqt.pages.style import (
     BLUE,
     GREY,
     GRID,
+    INK,
     ORANGE,
     PALE,
+    PURPLE,
     SKY,
     VERMILION,
     Key,
@@ -38,6 +40,11 @@ _DUSK = "#55628a"
 _NIGHT = "#e4e8f3"
 _MOST_LINE_POINTS = 300
 _DIAL_BIN_S = 600
+_EVENTS = {
+    "pause": Key("pause", INK, "dot"),
+    "long_after_pause": Key("long QT after pauses", PURPLE, "dot"),
+    "ventricular_run": Key("ventricular run", VERMILION, "diamond"),
+}
 
 
 def courses(view: View) -> dict[str, tuple[Floats, float]]:
@@ -133,7 +140,7 @@ def _draw_usable(axes: "Axes", view: View, edges_s: Floats) -> None:
 
 
 def shade(rows: list["Axes"], view: View, night_at: float = 1.05) -> list[Key]:
-    """Tint AF, hatch what has no valid beat, and mark the nights along the top."""
+    """Tint AF, hatch what has no valid beat, and mark the events and nights along the top."""
     cells_s = view.edges_s(max(view.duration_s / 800, 3), on_the_clock=False)
     in_af = profile.epoch_medians(view.r_s, view.in_af.astype(float), cells_s).medians >= 0.5
     valid_s = np.concatenate([[view.start_s], view.r_s[view.valid], [view.end_s]])
@@ -154,6 +161,19 @@ def shade(rows: list["Axes"], view: View, night_at: float = 1.05) -> list[Key]:
             keys.append(key)
             for axes in rows:
                 _bars(axes, spans_s, (0, 1), zorder=0.2, **look)
+    for kind, key in _EVENTS.items():
+        if starts_s := [each.get("example_s", each["start_s"]) for each in view.events(kind)]:
+            keys.append(key)
+            rows[0].plot(
+                np.array(starts_s),
+                np.ones(len(starts_s)),
+                "D" if key.mark == "diamond" else "o",
+                color=key.colour,
+                markersize=5,
+                transform=rows[0].get_xaxis_transform(),
+                clip_on=False,
+                zorder=5,
+            )
     night = view.is_night((cells_s[:-1] + cells_s[1:]) / 2)
     if view.clock.known and night.any() and not night.all():
         _bars(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Literal
 
 from holterqt.findings import Code, Finding
-from holterqt.pages.html import duration, percent
+from holterqt.pages.html import counted, duration, percent
 from holterqt.report.view import View
 
 Level = Literal["short", "within", "prolonged", "high"]
@@ -17,6 +17,7 @@ _UNBOUNDED_DOUBTS: set[Code] = {
     "t_into_next",
     "leads_disagree",
     "af_averages_disagree",
+    "lost_packets",
     "filtered_input",
     "coarse_sampling",
     "implausible_intervals",
@@ -65,9 +66,22 @@ def judge(view: View) -> Verdict:
         title += ", but in doubt"
     elif "unmeasured_stretch" in codes | local and level != "high" and not episodes:
         title += " where measured"
-    elif episodes or local & {*_UNBOUNDED_DOUBTS, "t_end_ambiguous"}:
+    elif (
+        episodes
+        or "long_after_pause" in codes | local
+        or local & {*_UNBOUNDED_DOUBTS, "t_end_ambiguous"}
+    ):
         title += " overall"
-    return Verdict(level, title, remarks, " ".join(filter(None, [episodes, _unmeasured(view)])))
+    stressed = [episodes, _unmeasured(view), _events(view)]
+    return Verdict(level, title, remarks, " ".join(filter(None, stressed)))
+
+
+def _events(view: View) -> str:
+    """A QTc within the limits is no all-clear beside these."""
+    names = {"ventricular_run": "ventricular run", "pause": "pause"}
+    found = [counted(n, name) for kind, name in names.items() if (n := len(view.events(kind)))]
+    found += ["a long QT after pauses"] * bool(view.events("long_after_pause"))
+    return f"The recording holds {' and '.join(found)}." if found else ""
 
 
 def _is_local(finding: Finding, view: View) -> bool:

@@ -95,6 +95,9 @@ class View(Timeline):
             if finding.code == code and finding.start_s is not None and finding.end_s is not None
         ]
 
+    def events(self, kind: str) -> list[Entry]:
+        return [each for each in self.result.summary.get("events", ()) if each["kind"] == kind]
+
     @property
     def usable_s(self) -> Floats:
         """The time that each beat makes usable: its RR if it is valid."""

@@ -12,6 +12,7 @@ from holterqt.stage import Bools, Floats, Ints
 FINDINGS = "findings"
 QUEUES = {
     FINDINGS: "What the findings point to",
+    "events": "Runs, pauses and bigeminy, by time",
     "doubtful": "Most doubtful valid beats",
     "restorable": "Excluded, but like their neighbours",
     "longest": "Longest QTc",
@@ -57,6 +58,10 @@ def queue(session: Session, name: str) -> Ints:
     by_time = {"excluded": ~valid, "edited": session.edited, "left": session.left_behind}
     if name in by_time:
         return np.flatnonzero(by_time[name])
+    if name == "events":
+        events = session.result.summary.get("events", ())
+        rows = {session.nearest(each.get("example_s", each["start_s"] + 0.1)) for each in events}
+        return np.array(sorted(rows), int)
     if name == "missed":
         long_rr = session.beats["reason"].isin(["pause", "implausible_rr"]).to_numpy()
         return _ranked(session.values["rr_ms"], long_rr)

@@ -52,6 +52,9 @@ def stops(session: Session) -> list[Stop]:
 
 
 def _beat_of(session: Session, finding: Finding) -> int:
+    for event in session.result.summary.get("events", ()):
+        if (event["kind"], event["start_s"]) == (finding.code, finding.start_s):
+            return session.nearest(event.get("example_s", event["start_s"] + 0.1))
     inside = np.ones(len(session.r_s), bool)
     if finding.start_s is not None:
         end_s = finding.start_s if finding.end_s is None else finding.end_s

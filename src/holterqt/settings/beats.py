@@ -27,6 +27,9 @@ class DetectionSettings(Section):
     holterqt labels the beats."""
     min_probability: float = Field(default=0.5, gt=0, lt=1)
     """A peak is a beat if the detector's network gives it at least this probability."""
+    min_run_probability: float = Field(default=0.4, gt=0, le=1)
+    """A beat or a stretch counts towards a [ventricular run](methods/events.md) if the network
+    that looks at odd places gives it more than this probability."""
     min_height: float = Field(default=0.08, gt=0, lt=1)
     """Peaks below this share of the usual QRS height are not considered."""
     refractory_ms: float = Field(default=200.0, ge=100, le=400)

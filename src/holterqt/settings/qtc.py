@@ -88,6 +88,10 @@ class QtcSettings(Section):
     """There is a finding if AF that gives no QTc lasts more than this share of the time."""
     flutter_s: float = Field(default=30.0, gt=0)
     """Atrial flutter gets a finding if it lasts this long in all, or for half of the recording."""
+    pause_s: float = Field(default=3.0, ge=2, le=60)
+    """This long without a beat is a [pause](methods/events.md#pauses)."""
+    after_pause_ms: float = Field(default=40.0, gt=0)
+    """There is a finding if the QT after pauses is this much longer than their RR explains."""
     min_shape_share: float = Field(default=0.05, gt=0, le=1)
     """A QRS family with this share of the headline's beats is compared with the others."""
     shape_qrs_gap_ms: float = Field(default=20.0, gt=0)

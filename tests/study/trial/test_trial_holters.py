@@ -55,6 +55,7 @@ def test_the_individual_correction_leads_and_is_right_when_the_rate_rises(result
     trial = analyze_trial(results, STUDY.design())
     found = trial.summary["treatments"]["Drug"]
     assert found["correction"] == "individual"
+    assert "individual_leads" in [each["code"] for each in trial.summary["findings"]]
     assert found["conclusion"]["ddqtc_ms"] == pytest.approx(10, abs=1)
     assert at_the_peak(trial)["ddqtci_ms"] == pytest.approx(10, abs=1)
     assert abs(at_the_peak(trial)["ddqtcf_ms"] - 10) > 5

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import numbers
+from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.running import running_mean
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.signal.baseline import cosine
@@ -18,6 +19,8 @@ _ODDS_IN_AF = 4
 _NO_SINUS, _SURELY_SINUS = 0.3, 0.9
 # A beat whose P wave is this like its neighbours' has these odds of AF, if theirs is surely sinus.
 _LIKE_ITS_NEIGHBOURS, _SINUS_LOG_ODDS = 0.45, -4.0
+# The atria cannot be read if this share of so many beats on either side is noisy.
+_SWAMPED, _NOISY_HALF_BEATS = 0.85, 45
 # Where before the QRS onset a P wave lies, clear of the QRS itself.
 _BEFORE_ONSET_MS = np.arange(32, 248, 8)
 
@@ -36,14 +39,25 @@ def over_epochs(chance: Floats, epoch: Ints, conducted_beats: Ints) -> Floats:
     return (around(chance) / np.maximum(around(np.ones(len(epoch))), 1)).astype(np.float32)
 
 
-def in_flutter(chance: Floats, af: Bools, settings: RhythmSettings) -> Bools:
+def in_flutter(table: pd.DataFrame, af: Bools, settings: RhythmSettings) -> Bools:
     odds = settings.flutter_chance / (1.000001 - settings.flutter_chance)
+    chance = _flutter_chance(table)
     return chance > (1 - chance) * odds * np.where(af, _ODDS_IN_AF, 1)
+
+
+def _flutter_chance(table: pd.DataFrame) -> Floats:
+    """None where nearly every beat is lost to noise. Flutter waves keep step with the beats, so
+    that each beat is like its median beat; a tremor of the same pace does not."""
+    chance = numbers(table, "flutter_chance")
+    if not (chance > _NO_SINUS / 3).any():
+        return chance
+    noisy = equals(table, "signal_fault", "noise", "odd_shape") | equals(table, "label", "V", "Q")
+    return chance * (running_mean(1.0 * noisy, min(_NOISY_HALF_BEATS, len(noisy))) < _SWAMPED)
 
 
 def not_sinus(table: pd.DataFrame, settings: RhythmSettings) -> Bools:
     """Beats in flutter, or with waves that could be flutter's and are not those of sinus rhythm."""
-    flutter, sinus = numbers(table, "flutter_chance"), numbers(table, "sinus_chance")
+    flutter, sinus = _flutter_chance(table), numbers(table, "sinus_chance")
     could_be = (flutter > settings.flutter_chance / 3) & (sinus < _NO_SINUS)
     return (flutter > settings.flutter_chance) | could_be
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.running import running_median
-from holterqt.beats.shapes.complexes import group_medians
 from holterqt.beats.shapes.families import likeness_of
+from holterqt.beats.shapes.grouping import group_medians
 from holterqt.io.results.columns import LABELS
 from holterqt.settings.beats import ShapeSettings
 from holterqt.stage import Bools, Floats, Ints
@@ -56,7 +56,9 @@ def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeS
         groups.shapes, everyone, np.column_stack([dominant, leader])
     ).T
     wider = qrs_ms > np.maximum(qrs_ms[dominant] + settings.wider_ms, _NORMAL_QRS_MS)
-    established = timing.size >= np.minimum(_ESTABLISHED, timing.size[leader])
+    established = groups.after_pause | (
+        timing.size >= np.minimum(_ESTABLISHED, timing.size[leader])
+    )
 
     # A new posture, a lead that fails or a passing bundle branch block: another shape, in step.
     after_p = (timing.with_p > 0.6) & (groups.p_mv > 0.6 * groups.p_mv[dominant])

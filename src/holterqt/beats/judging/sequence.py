@@ -46,7 +46,7 @@ def finish_table(
         table = with_faults_for(af)
     table = table.assign(label=as_text(label, table), rhythm=as_text(rhythm, table))
     if "flutter_chance" in table:
-        flutter = in_flutter(numbers(table, "flutter_chance"), af, settings.rhythm)
+        flutter = in_flutter(table, af, settings.rhythm)
         conducts_p = np.isin(label, ("N", "S")) & ~af & ~flutter
         table = _with_p_waves(table.assign(flutter=flutter), conducts_p)
     return with_validity(table, settings)

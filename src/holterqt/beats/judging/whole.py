@@ -12,12 +12,15 @@ from holterqt.beats.markers.settled import Settled, settle
 from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.families import qrs_families
+from holterqt.findings import Finding
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats, Ints
 from holterqt.stored_medians import Reasons
 
 # No two beats lie this close together.
 _SAME_COMPLEX_MS = 100
+# A loose electrode may make a square pulse or two.
+_LEAST_PULSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +78,33 @@ def without_doubles(beats: Beats, groups: Groups) -> tuple[Beats, Groups]:
     """Where two detections have settled on one complex, keep the one of the commoner shape."""
     while len(doubles := np.flatnonzero(1000 * np.diff(beats.markers.r_s) < _SAME_COMPLEX_MS)):
         size = np.bincount(beats.group)[beats.group]
-        after_gap = beats.quality.after_gap.copy()
-        after_gap[doubles + 1] |= after_gap[doubles]
-        beats = replace(beats, quality=replace(beats.quality, after_gap=after_gap))
-        beats = beats[
-            np.delete(np.arange(len(beats)), doubles + (size[doubles] >= size[doubles + 1]))
-        ]
-        used, group = np.unique(beats.group, return_inverse=True)
-        beats, groups = replace(beats, group=group), groups[used]
+        dropped = np.zeros(len(beats), bool)
+        dropped[doubles + (size[doubles] >= size[doubles + 1])] = True
+        gap_before = np.r_[False, (beats.quality.after_gap & dropped)[:-1]]
+        beats, groups = _without(beats, groups, dropped, gap_before)
     return beats, groups
+
+
+def without_pulses(
+    beats: Beats, groups: Groups
+) -> tuple[tuple[Beats, Groups] | None, list[Finding]]:
+    """Calibration pulses are no beats. None if there is nothing else."""
+    pulses = groups.is_pulse[beats.group]
+    if pulses.sum() < _LEAST_PULSES:
+        return (beats, groups), []
+    first_s, last_s = beats.markers.r_s[pulses][[0, -1]].tolist()
+    message = (
+        f"{pulses.sum():,} square pulses, as of a calibration or a loose electrode, are no beats "
+        "and were left out."
+    )
+    rest = None if pulses.all() else _without(beats, groups, pulses, np.r_[False, pulses[:-1]])
+    return rest, [Finding("calibration_pulses", message, first_s, last_s)]
+
+
+def _without(
+    beats: Beats, groups: Groups, dropped: Bools, gap_before: Bools
+) -> tuple[Beats, Groups]:
+    quality = replace(beats.quality, after_gap=beats.quality.after_gap | gap_before)
+    beats = replace(beats, quality=quality)[~dropped]
+    used, group = np.unique(beats.group, return_inverse=True)
+    return replace(beats, group=group), groups[used]

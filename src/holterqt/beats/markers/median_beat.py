@@ -39,8 +39,8 @@ class Markers(Qrs):
 def mark(medians: MedianBeats, settings: Settings) -> Markers:
     qrs, quality = mark_qrs(medians, settings), settings.quality
     medians, bounds_ms = qrs.medians, (qrs.onset_ms, qrs.qrs_end.at_ms)
-    network = load_network("waves", settings.networks)
-    guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), network, quality.max_no_p)
+    first, second = (load_network(name, settings.networks) for name in ("waves", "atria"))
+    guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), first, second, quality.max_no_p)
     smooth = replace(medians, leads=t_lowpass(settings.signal)(medians.leads))
     waves = geometry_of(smooth, *bounds_ms, guidance)
     candidates = t_candidates(waves, guidance, settings)

@@ -25,6 +25,8 @@ FOLD = 2
 OUTPUTS = ("t_end", "p_onset", "sinus", "flutter", "other")
 # The weights hold only for these values, which is why they are not settings.
 _LOWPASS_HZ, _P_SPAN_MS, _SWING_MS = 15.0, (260, 24), 96
+# A second opinion is sought above this chance of flutter, or below that of sinus at this RR.
+_ANY_FLUTTER, _SURELY_SINUS, _FAST_MS = 0.1, 0.9, 550
 
 
 @dataclass(frozen=True)
@@ -131,12 +133,25 @@ def lengths(waves: SlowWaves) -> Ints:
     return np.maximum(waves.end, NO_WAVE_POSITION + 8) // FOLD
 
 
-def guide(waves: SlowWaves, network: Network, max_no_p: float) -> Guide:
-    filled = lengths(waves)
-    scores = network(features(waves), filled).reshape(len(filled), -1, len(OUTPUTS))
+def guide(waves: SlowWaves, network: Network, second: Network, max_no_p: float) -> Guide:
+    """The `second` network knows fast hearts better, and is asked about their atria."""
+    filled, inputs = lengths(waves), features(waves)
+    scores = network(inputs, filled).reshape(len(filled), -1, len(OUTPUTS))
     inside = (waves.positions < FOLD * filled[:, None])[..., None]
     t_end, p_onset = np.moveaxis(chances_from(np.where(inside, scores[..., :2], -1e9)), 2, 0)
-    sinus, flutter, _ = chances_from((scores[..., 2:] * inside).sum(axis=1) / inside.sum(axis=1)).T
+
+    def atria(scores: Floats, inside: Bools) -> Floats:
+        return chances_from((scores[..., 2:] * inside).sum(axis=1) / inside.sum(axis=1)).T[:2]
+
+    sinus, flutter = atria(scores, inside)
+    is_fast = (waves.end - waves.onset) * SLOW_STEP_MS < _FAST_MS
+    if (asked := (flutter > _ANY_FLUTTER) | (is_fast & (sinus < _SURELY_SINUS))).any():
+        again = second(inputs[asked], filled[asked]).reshape(asked.sum(), -1, len(OUTPUTS))
+        its_sinus, its_flutter = atria(again, inside[asked])
+        # At a slower rate it knows only artefact better, so it may only speak against flutter.
+        heeded = is_fast[asked] | (its_flutter < flutter[asked])
+        rows = np.flatnonzero(asked)[heeded]
+        sinus[rows], flutter[rows] = its_sinus[heeded], its_flutter[heeded]
     before, after = NO_WAVE_POSITION - 2, NO_WAVE_POSITION + 3
     no_t, no_p = t_end[:, :after].sum(axis=1), p_onset[:, before:].sum(axis=1)
     t_end[:, :after] = 0

@@ -7,17 +7,25 @@ import numpy as np
 from holterqt.beats.detection.envelope import OUTLINE_HZ, Envelope
 from holterqt.beats.markers.qrs_bounds import rough_onset_ms, spatial_velocity
 from holterqt.beats.rows import Rows
-from holterqt.beats.shapes.grouping import alternating_t_signs, group_beats
+from holterqt.beats.shapes.grouping import (
+    alternating_t_signs,
+    changed_by_pause,
+    group_beats,
+    group_medians,
+    st_t_outlines,
+)
 from holterqt.beats.shapes.medians import MedianBeats, median_beats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS
 from holterqt.settings import Settings
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.baseline import subtract_isoelectric
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Floats, Ints
+from holterqt.stage import Bools, Floats, Ints
 
 # So many beats of a group are enough to find its QRS onset roughly.
 _ROUGH_BEATS = 16
+# RRs in ms and their `_noise_share`, where so many beats have one shape.
+_CROWDING, _RHYTHM_BEATS = ((300, 450), (0.3, 1.0)), 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,7 @@ class Complexes(Rows):
     next_onset: Ints
     epoch: Ints
     group: Ints  # numbered from 0, in the order of the epochs
+    after_pause: Bools  # whether its group is that of the T waves which a pause has changed
     distance: Floats
     outline: Floats  # its group's
     weights: Floats  # (beats, leads), for comparing shapes
@@ -59,20 +68,19 @@ class Complexes(Rows):
         return median_beats(signal, self.anchor, self.group, zero_at, self.next_onset)
 
 
-def group_medians(values: Floats, group: Ints) -> Floats:
-    """Per group, the upper median of its beats' values; NaN counts as highest."""
-    size = np.bincount(group)
-    # Two plain sorts are several times as fast as one by two keys.
-    by_value = np.argsort(np.nan_to_num(values, nan=np.inf))
-    ranks = np.sort(group[by_value].astype(np.int64) * len(values) + np.arange(len(values)))
-    return values[by_value[ranks[np.cumsum(size) - size + size // 2] % len(values)]]
-
-
 def _spread_within(group: Ints, most: int) -> Ints:
     """At most so many beats of each group, evenly spread."""
     order, size = np.argsort(group, kind="stable"), np.bincount(group)
     rank = np.arange(len(group)) - np.repeat(np.cumsum(size) - size, size)
     return order[rank * most % np.repeat(size, size) < most]
+
+
+def _noise_share(time_ms: Floats, group: Ints) -> Floats:
+    """Of what lies between the beats. At a fast rate most of that is their own waves."""
+    rr_ms = group_medians(np.diff(time_ms, prepend=-np.inf), group)
+    # Peaks of noise come fast too, but seldom in one shape.
+    share = np.where(np.bincount(group) >= _RHYTHM_BEATS, np.interp(rr_ms, *_CROWDING), 1)
+    return share.astype(np.float32)[group]
 
 
 def level_and_group(
@@ -91,7 +99,11 @@ def level_and_group(
     onset = anchor + np.rint(onset_ms * signal.rate / 1000).astype(np.int64)[groups.group]
     subtract_isoelectric(signal, onset, settings.signal)
     next_onset = np.append(onset[1:], never[:1])
-    t_sign = alternating_t_signs(signal, anchor, next_onset, groups.group)
+    # Beats with one QRS but another T wave get a median beat of their own.
+    st_t = st_t_outlines(signal, anchor, next_onset)
+    after_pause = changed_by_pause(st_t, anchor, groups.group)
+    kind = np.where(after_pause, 3, alternating_t_signs(st_t, groups.group) % 3)
+    noise_share = _noise_share(anchor * 1000 / signal.rate, groups.group)
     return Complexes(
         detected=cells * signal.cell,
         anchor=anchor,
@@ -99,10 +111,11 @@ def level_and_group(
         onset=onset,
         next_onset=next_onset,
         epoch=epochs,
-        group=np.unique(3 * groups.group + t_sign % 3, return_inverse=True)[1],
+        group=np.unique(4 * groups.group + kind, return_inverse=True)[1],
+        after_pause=after_pause,
         distance=groups.distance.astype(np.float32),
         outline=groups.shapes[groups.group],
         weights=envelope.shape_weights(cells),
-        background=envelope.clutter(cells),
-        swamping=envelope.swamping(cells, settings.signal.lead_min_contrast),
+        background=envelope.clutter(cells) * noise_share**2,
+        swamping=envelope.swamping(cells, settings.signal.lead_min_contrast) * noise_share,
     )

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
-from holterqt.beats.spans import P_WAVE_MS
+from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
 from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Floats, Ints
+from holterqt.stage import Bools, Floats, Ints
 
 # In samples of the outline (4 ms): the stretch compared, and how far it may slide.
 BEFORE, WIDTH, REACH = 22, 48, 14
@@ -22,6 +22,8 @@ _LATEST_SHAPES = 16
 _ST_T_MS = np.arange(140, 620, 24)
 # Cosines between ST-Ts: with the next beat's at most, and with the one after it at least.
 _UNLIKE, _ALIKE = 0.2, 0.85
+# An ST-T is another one if it differs by this share of its size, and this many times the usual.
+_OTHER_T, _TIMES_USUAL = 0.4, 3.0
 
 
 @dataclass(frozen=True)
@@ -190,12 +192,45 @@ def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSe
     return Grouping(group, fit[:, 0], fit[:, 1], shapes[used])
 
 
-def alternating_t_signs(signal: Conditioned, anchor: Ints, next_onset: Ints, group: Ints) -> Ints:
-    """Per beat, 1 or -1 for the two kinds of T wave where they alternate in a group; else 0."""
-    signs = np.zeros(len(anchor), np.int64)
+def group_medians(values: Floats, group: Ints) -> Floats:
+    """Per group, the upper median of its beats' values; NaN counts as highest."""
+    size = np.bincount(group)
+    # Two plain sorts are several times as fast as one by two keys.
+    by_value = np.argsort(np.nan_to_num(values, nan=np.inf))
+    ranks = np.sort(group[by_value].astype(np.int64) * len(values) + np.arange(len(values)))
+    return values[by_value[ranks[np.cumsum(size) - size + size // 2] % len(values)]]
+
+
+def st_t_outlines(signal: Conditioned, anchor: Ints, next_onset: Ints) -> Floats:
+    """(beats, leads, points), and zero from where the next P wave may lie."""
     at = anchor[:, None] + _ST_T_MS * signal.rate // 1000
     free = at < next_onset[:, None] - signal.count(P_WAVE_MS)
-    st_t = np.take(signal.leads, at, axis=1, mode="clip").transpose(1, 0, 2) * free[:, None]
+    return np.take(signal.leads, at, axis=1, mode="clip").transpose(1, 0, 2) * free[:, None]
+
+
+def changed_by_pause(st_t: Floats, anchor: Ints, group: Ints) -> Bools:
+    """Beats that end a pause, and whose T wave is not the one that their group has otherwise."""
+    changed, rr = np.zeros(len(anchor), bool), np.diff(anchor, prepend=anchor[:1])
+    same = np.diff(group, prepend=-1) == 0
+    usual = group_medians(rr.astype(float), group)[group]
+    after_early = ~same | (np.roll(rr, 1) * PAUSE_RATIO < usual)
+    late = rr > usual * np.where(after_early, PAUSE_RATIO, PAUSE_RATIO**2.5)
+    for number in np.flatnonzero(np.bincount(group[late])):
+        ours = np.flatnonzero(group == number)
+        if (~late[ours]).sum() >= COMMON:
+            others = st_t[ours[~late[ours]]]
+            # A point that the next beat hides in either is no difference.
+            seen = (st_t[ours] != 0) & (np.mean(others != 0, axis=0) > 0.5)
+            typical = np.median(others, axis=0)
+            apart = np.sqrt(((st_t[ours] - typical) ** 2 * seen).sum(axis=(1, 2)))
+            least = max(_OTHER_T * np.linalg.norm(typical), _TIMES_USUAL * np.median(apart))
+            changed[ours] = late[ours] & (apart > least)
+    return changed
+
+
+def alternating_t_signs(st_t: Floats, group: Ints) -> Ints:
+    """Per beat, 1 or -1 for the two kinds of T wave where they alternate in a group; else 0."""
+    signs = np.zeros(len(group), np.int64)
     opens = (cosine(st_t[:-2], st_t[1:-1]) < _UNLIKE) & (cosine(st_t[:-2], st_t[2:]) > _ALIKE)
     opens &= (group[:-2] == group[1:-1]) & (group[:-2] == group[2:])
     # Both kinds must recur: a noisy beat between two clean ones is no alternation.

@@ -7,7 +7,7 @@ import typer
 
 from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console
-from holterqt.findings import findings_in, messages, prominent
+from holterqt.findings import TOPICS, by_topic, findings_in, messages, ranked
 from holterqt.wording import duration, share_in_words
 
 if TYPE_CHECKING:
@@ -25,7 +25,13 @@ def show_analysis(
         written = [("Report", str(folder / "report.html")) if report else ("Result", str(folder))]
         written += [("PDF", str(folder / "report.pdf"))] * pdf
         console.table(
-            [*_input_rows(summary), *_qtc_rows(summary), *_period_rows(summary), *written]
+            [
+                *_input_rows(summary),
+                *_qtc_rows(summary),
+                *_exercise_rows(summary),
+                *_period_rows(summary),
+                *written,
+            ]
         )
     _warn(summary)
     if why := summary["headline"].get("skipped"):
@@ -48,10 +54,14 @@ def show_beats(summary: Summary, folder: Path, *, quiet: bool) -> None:
 
 def _warn(summary: Summary) -> None:
     """The reason that there is no QTc is left to the error that follows."""
-    findings = findings_in(summary)
-    shown = [finding for finding in prominent(findings) if finding.code != "not_measurable"]
+    findings = [each for each in findings_in(summary) if each.code != "not_measurable"]
+    topics = by_topic(findings)
+    for topic, items in topics.items():
+        if len(topics) > 1:
+            console.note(f"{TOPICS[topic]}:")
+        console.warn(each.text for each in items)
     # AccuQT's value stands in the terminal too, and must not stand there alone.
-    shown += [finding for finding in findings if finding.code == "accuqt_undercorrects"]
+    shown = (f for f in ranked(findings) if f.scope == "input" or f.code == "accuqt_undercorrects")
     console.warn(messages(shown))
 
 
@@ -113,6 +123,18 @@ def _qtc_rows(summary: Summary) -> Rows:
             name = f"extrapolated {method}" if entry.get("extrapolated") else method
             others.append(f"{name} {median_ms:.0f}")
     return [*rows, ("Other QTc", f"{', '.join(others)} ms")] if others else rows
+
+
+def _exercise_rows(summary: Summary) -> Rows:
+    if "peak" not in (section := summary.get("exercise", {})):
+        return []
+    peak, *later = (
+        f"{each['qtc_ms']:.0f}" if each["qtc_ms"] else "not measured"
+        for each in (section["peak"], *section["recovery"])
+    )
+    return [
+        ("Exercise", f"QTc at the peak {peak}; at minutes 1 to 4 of recovery {', '.join(later)}")
+    ]
 
 
 def _period_rows(summary: Summary) -> Rows:

@@ -17,6 +17,8 @@ from holterqt.wording import duration, share_in_words
 
 # Among a day's epochs, a few of fast sinus rhythm just pass for flutter. A true spell gets surer.
 _CLEAR_FLUTTER = 2 / 3
+# One beat can start sharply by chance.
+_LEAST_PACED = 2
 
 
 def time_s(beats: pd.DataFrame, rows: Bools) -> float:
@@ -81,7 +83,7 @@ def doubts_about_exclusions(
             "The QTc is that of paced beats, whose wide QRS lengthens the QT. Do not read it "
             "against the usual limits.",
         )
-    elif paced.mean() >= settings.paced_share:
+    elif paced.mean() >= settings.paced_share and paced.sum() >= _LEAST_PACED:
         yield Finding(
             "paced",
             f"{paced.mean():.0%} of the beats are paced. Pacing changes the T waves of the beats "

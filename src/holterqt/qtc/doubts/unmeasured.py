@@ -1,21 +1,18 @@
 """Stretches whose beats were there but gave no QTc, for a cause that a long QT would give."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers, words
-from holterqt.beats.running import shifted
 from holterqt.findings import Finding
-from holterqt.io.recording import Recording
 from holterqt.io.results.columns import REASONS
 from holterqt.qtc.doubts.recording import before_ectopic
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
-from holterqt.qtc.doubts.undetected import find_undetected
 from holterqt.qtc.formulas import by_formula
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
@@ -28,13 +25,14 @@ _CUT_SHORT = ("t_into_next", "out_of_range", "implausible_qt")
 _LONG_QT_CAUSES = (*_CUT_SHORT, "flat_t", "unreliable_t", "no_qt")
 # The reasons of a stretch that are no beat's. The first is that of valid beats without a QTc.
 NO_HISTORY, VENTRICULAR_RUN, UNDETECTED = "no_history", "ventricular_run", "undetected"
+CUT_OFF = "cut_off"
 CAUSES = REASONS | {
     NO_HISTORY: "the RR history is incomplete, or the rhythm has no correction",
     VENTRICULAR_RUN: "the beats look like a fast run of ventricular ones",
+    CUT_OFF: "an ectopic beat falls on each T wave",
     UNDETECTED: "the waves run together, so that the beats were not detected",
 }
 _LEAST_PEAKS = 5
-_RUN_RR_MS, _RUN_BEATS = 600, 4
 # A T wave that ends this near to the next QRS has met its P wave.
 _PR_MS = 150
 # Up to this much later than the subject's usual one, a T peak is no sign of a longer QT.
@@ -69,12 +67,14 @@ class Losses:
 def find_unmeasured(
     beats: pd.DataFrame,
     medians: StoredMedians | None,
-    recording: Recording | None,
+    stretches: Sequence[Mapping[str, Any]],
     line: Timeline,
     effective_rr_ms: Floats,
     settings: QtcSettings,
 ) -> Losses:
-    reason = _reasons(beats, line)
+    """`stretches` are the runs among the events, and those of the signal's undetected beats."""
+    running = [each for each in stretches if each["kind"] == VENTRICULAR_RUN]
+    reason = _reasons(beats, [line.between(each["start_s"], each["end_s"]) for each in running])
     conducted = equals(beats, "label", "N") | equals(beats, "label", "S")
     # What a person has looked at and ruled out does not count.
     left_out = conducted & np.isnan(line.qtc_ms) & (reason != "edited")
@@ -82,10 +82,10 @@ def find_unmeasured(
     rough_ms[left_out] = by_formula(
         numbers(beats, "qt_ms")[left_out], effective_rr_ms[left_out], settings
     )
-    hidden = left_out & _any_of(reason, _LONG_QT_CAUSES) & ~before_ectopic(beats)
-    lost = hidden | (rough_ms >= line.report.high_limit_ms)
+    hidden = left_out & _any_of(reason, (*_LONG_QT_CAUSES, CUT_OFF))
+    lost = (hidden & (reason != CUT_OFF)) | (rough_ms >= line.report.high_limit_ms)
     cut_short = hidden & _any_of(reason, _CUT_SHORT)
-    flagged = lost | (reason == VENTRICULAR_RUN)
+    flagged = lost | hidden | (reason == VENTRICULAR_RUN)
     among = flagged | np.isfinite(line.qtc_ms) | np.isfinite(rough_ms)
     spans_s = line.stretches(flagged, among, line.least_stretch_s)
     usual = _usual(beats, line, effective_rr_ms) if spans_s else None
@@ -99,7 +99,7 @@ def find_unmeasured(
         telling = np.isfinite(peaks_ms) if least_qt_ms else flagged[rows]
         commonest = Counter(reason[rows][telling]).most_common(1)[0][0]
         rr_ms = line.rr_ms[rows][np.isfinite(line.rr_ms[rows])]
-        has_cause = commonest in (*_LONG_QT_CAUSES, VENTRICULAR_RUN)
+        has_cause = commonest in (*_LONG_QT_CAUSES, CUT_OFF, VENTRICULAR_RUN)
         stretch = Unmeasured(
             start_s=start_s,
             end_s=end_s,
@@ -117,7 +117,7 @@ def find_unmeasured(
             as_usual &= rough_ms[rows] < line.report.high_limit_ms
             explained = as_usual[flagged[rows]].mean() > 0.5
         (losses.too_fast if explained else losses.suspect).append(stretch)
-    losses.suspect.extend(_undetected(recording, line, spans_s))
+    losses.suspect.extend(_without_beats(stretches, line, spans_s))
     losses.suspect.sort(key=lambda each: each.start_s)
     return losses
 
@@ -140,14 +140,17 @@ def _usual(beats: pd.DataFrame, line: Timeline, effective_rr_ms: Floats) -> _Usu
     return _Usual(qtc_ms, peak_ms)
 
 
-def _undetected(
-    recording: Recording | None, line: Timeline, known_s: list[tuple[float, float]]
+def _without_beats(
+    stretches: Sequence[Mapping[str, Any]], line: Timeline, known_s: list[tuple[float, float]]
 ) -> Iterator[Unmeasured]:
     """Those that are not known already from the few beats that they hold."""
-    for start_s, end_s, rate_bpm in find_undetected(recording, line):
-        if not any(first_s < end_s and start_s < last_s for first_s, last_s in known_s):
+    for each in stretches:
+        start_s, end_s = each["start_s"], each["end_s"]
+        known = any(first_s < end_s and start_s < last_s for first_s, last_s in known_s)
+        if end_s - start_s >= line.report.episode_s and not known:
+            rate_bpm = each["rate_bpm"]
             yield Unmeasured(
-                start_s=start_s, end_s=end_s, reason=UNDETECTED, heart_rate_bpm=rate_bpm
+                start_s=start_s, end_s=end_s, reason=each["kind"], heart_rate_bpm=rate_bpm
             )
 
 
@@ -165,18 +168,16 @@ def describe_unmeasured(losses: Losses, line: Timeline) -> StageResult:
     return StageResult({"unmeasured": section}, findings=_findings(stretches, line))
 
 
-def _reasons(beats: pd.DataFrame, line: Timeline) -> np.ndarray:
+def _reasons(beats: pd.DataFrame, runs: list[slice]) -> np.ndarray:
     """A beat of a fast run is excluded as ectopic, whatever became of its T wave."""
     reason = words(beats, "reason")
     ectopic = reason == "ectopic"
     fault = words(beats, "signal_fault")[ectopic]
     reason[ectopic] = np.where(fault != "", fault, reason[ectopic])
     reason[reason == ""] = NO_HISTORY
-    ventricular = equals(beats, "label", "V")
-    in_run = ventricular & (line.rr_ms < _RUN_RR_MS)
-    for earlier in range(1, _RUN_BEATS):
-        in_run &= shifted(ventricular, earlier, False)
-    reason[in_run & (reason != "edited")] = VENTRICULAR_RUN
+    reason[_any_of(reason, _LONG_QT_CAUSES) & before_ectopic(beats)] = CUT_OFF
+    for rows in runs:
+        reason[rows] = np.where(reason[rows] == "edited", "edited", VENTRICULAR_RUN)
     return reason
 
 

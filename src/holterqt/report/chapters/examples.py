@@ -12,14 +12,14 @@ from holterqt.io.results.columns import REASONS
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table, Tracing
 from holterqt.pages.html import duration, is_number, number
 from holterqt.pages.strips import beat_picture, rhythm_picture
-from holterqt.qtc.doubts.unmeasured import UNDETECTED
+from holterqt.qtc.doubts.unmeasured import UNDETECTED, VENTRICULAR_RUN
 from holterqt.report.view import Entry, View
 from holterqt.stage import Bools, Ints
 
 if TYPE_CHECKING:
     from holterqt.signal.strip import Strip
 
-_BESIDE_BEAT_S, _FULL_WIDTH_S = 4.1, 7.1
+_BESIDE_BEAT_S, FULL_WIDTH_S = 4.1, 7.1
 # A recording up to this long is shown whole.
 _WHOLE_S = 12
 # The commonest exclusion gets a strip if it has this share of the beats.
@@ -39,7 +39,7 @@ def examples(view: View, recording: Recording | None) -> Chapter | None:
         blocks = [_unavailable("it was never a file, or has since moved or changed")]
     elif recording is not None and recording.n_samples > 1:
         try:
-            blocks = _Strips(view, recording).blocks()
+            blocks = Strips(view, recording).blocks()
         except (HolterQTError, OSError) as error:
             blocks = [_unavailable(str(error).rstrip("."))]
     if view.is_short and len(view.r_s):
@@ -83,36 +83,40 @@ def _not_measured(view: View, start_s: float, end_s: float) -> str:
     return f"Not measured, {view.clock.span(start_s, end_s)}"
 
 
-class _Strips:
+class Strips:
     def __init__(self, view: View, recording: Recording) -> None:
         self.view, self.recording = view, recording
+        self.shows_all = view.duration_s <= _WHOLE_S
 
     def blocks(self) -> list[Block]:
         view = self.view
-        if view.duration_s <= _WHOLE_S:
-            whole = self._stretch("The whole recording", view.duration_s / 2, view.duration_s)
+        if self.shows_all:
+            whole = self.stretch("The whole recording", view.duration_s / 2, view.duration_s)
             return [whole, *([self._enlarged()] if view.headline else [])]
         chosen = [*self._typical(), *self._findings(), *self._extremes(), *self._excluded()]
         undetected = [
-            self._stretch(_not_measured(view, start_s, end_s), (start_s + end_s) / 2, _FULL_WIDTH_S)
+            self.stretch(_not_measured(view, start_s, end_s), (start_s + end_s) / 2, FULL_WIDTH_S)
             for start_s, end_s in self._unmeasured(detected=False)
         ]
         if not chosen:
             middle_s = view.r_s[len(view.r_s) // 2] if len(view.r_s) else view.duration_s / 2
-            return [self._stretch("A sample of the signal", middle_s, _FULL_WIDTH_S)]
+            return [self.stretch("A sample of the signal", middle_s, FULL_WIDTH_S)]
         caption = _HOW_TO_READ + _TWO_MAGNITUDES + self._on_matching([row for _, row in chosen])
         first, *others = (
-            self._beside_beat(title, row, caption if place == 0 else "")
+            self.beside_beat(title, row, caption if place == 0 else "")
             for place, (title, row) in enumerate(chosen)
         )
         return [first, *undetected, *others]
 
     def _unmeasured(self, *, detected: bool) -> list[tuple[float, float]]:
         """The gravest unmeasured stretches: those with beats to show, or those without."""
-        stretches = self.view.entry("unmeasured").get("stretches", ())
-        without_s = {each["start_s"] for each in stretches if each["reason"] == UNDETECTED}
-        gravest = self.view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]
-        return [span_s for span_s in gravest if (span_s[0] not in without_s) == detected]
+        view = self.view
+        gravest = view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]
+        stretches = view.entry("unmeasured").get("stretches", ())
+        # A run has its strip among the events.
+        reasons = {each["start_s"]: each["reason"] for each in stretches}
+        shown = [span_s for span_s in gravest if reasons.get(span_s[0]) != VENTRICULAR_RUN]
+        return [span_s for span_s in shown if (reasons.get(span_s[0]) != UNDETECTED) == detected]
 
     def _on_matching(self, rows: list[int]) -> str:
         matched = equals(self.view.result.beats.iloc[rows], "t_end_rule", "matched")
@@ -200,17 +204,17 @@ class _Strips:
             self.recording, start_s, start_s + length_s, result.beats, result.settings
         )
 
-    def _stretch(self, title: str, centre_s: float, length_s: float) -> Block:
+    def stretch(self, title: str, centre_s: float, length_s: float, caption: str = "") -> Block:
         strip, beats = self._read(centre_s, length_s), self.view.result.beats
         if len(strip.time_s) < 2 or not np.isfinite(strip.leads_mv).any():
             return Note("There is no strip to show: the signal is missing or flat.")
         alt = f"{title} on ECG paper, with the markers of each beat"
         picture = rhythm_picture(strip, beats, alt, calibrated=self.recording.calibrated)
         when = f"from {self.view.clock.at(strip.time_s[0], seconds=True)}"
-        caption = _HOW_TO_READ if len(beats) else ""
+        caption = caption or (_HOW_TO_READ if len(beats) else "")
         return Tracing(title, when if self.view.duration_s > _WHOLE_S else "", [picture], caption)
 
-    def _beside_beat(self, title: str, row: int, caption: str) -> Tracing:
+    def beside_beat(self, title: str, row: int, caption: str) -> Tracing:
         beats, calibrated = self.view.result.beats, self.recording.calibrated
         beat = beats.iloc[row].to_dict()
         strip = self._read(beat["r_s"] + 0.2, _BESIDE_BEAT_S)

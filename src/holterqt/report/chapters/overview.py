@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.judging.edits.editor import AUTOMATIC
-from holterqt.findings import messages
+from holterqt.findings import TOPICS, by_topic, messages
 from holterqt.pages.blocks import TILES_ACROSS, Tile
 from holterqt.pages.html import count, counted, duration, is_number, number, percent
 from holterqt.report import verdict
@@ -31,7 +31,8 @@ def overview(view: View) -> dict[str, Any]:
         "scale": verdict.scale(view) if headline else None,
         "sustained": duration(view.sustained_s),
         "tile_rows": _in_rows([*_beside(view), *_usable(view)], _typical(view)),
-        "doubts": messages(finding for finding in told if finding.scope == "headline"),
+        "titles": TOPICS,
+        "topics": by_topic(told),
         "warnings": messages(finding for finding in told if finding.scope == "input"),
         "small_print": _small_print(view) if headline else "",
         "edits": edits_in_words(view),

@@ -2,62 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, get_args
 
 import pandas as pd
 
-from holterqt.findings import Scope
+from holterqt.findings import REGISTRY, Code, Scope
 
-# Within each scope the gravest code comes first.
-HeadlineCode = Literal[
-    "not_measurable",
-    "versions_differ",
-    "doses_pooled",
-    "missing_under_drug",
-    "shape_differs",
-    "wave_differs",
-    "doubtful_windows",
-    "insensitive_study",
-    "fit_failed",
-    "heart_rate_effect",
-    "rate_bias",
-    "curve_extrapolated",
-    "delayed_effect",
-    "nonlinear_effect",
-    "analyses_disagree",
-    "interval_too_narrow",
-    "fixed_sequence",
-    "few_subjects",
-]
-InputCode = Literal[
-    "time_outside_recording",
-    "no_baseline",
-    "no_placebo",
-    "missing_time_points",
-    "missing_concentrations",
-    "wave_switched",
-    "results_differ",
-    "edits_not_applied",
-    "impossible_values",
-    "replicates_disagree",
-    "repeated_rows",
-    "concentration_suspect",
-    "input_repaired",
-]
-MethodCode = Literal[
-    "individual_leads",
-    "qtc_depends_on_rr",
-    "model_simplified",
-    "no_concentration",
-    "no_individual_curve",
-]
-Code = HeadlineCode | InputCode | MethodCode
-
-SCOPES: dict[Code, Scope] = {
-    code: scope
-    for scope, codes in zip(get_args(Scope), get_args(Code), strict=True)
-    for code in get_args(codes)
-}
+SCOPES = {code: kind.scope for code, kind in REGISTRY["study"].items()}
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from holterqt.wording import listed
 # A recording's findings that put its T ends in doubt. The others concern its own headline.
 _DOUBTS = (
     *("out_of_range", "unmeasured_stretch", "t_into_next", "t_end_ambiguous", "leads_disagree"),
+    "lost_packets",
     *("filtered_input", "t_end_near_p", "flat_t", "hard_to_measure", "two_qrs_shapes", "flutter"),
 )
 _MEASURING_SECTIONS = {*BEAT_SECTIONS, "memory"} - {"input"}

@@ -1,0 +1,153 @@
+"""The places that need a second look, and the signal there as the network `events` reads it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.running import shifted
+from holterqt.io.recording import Recording
+from holterqt.signal import faults, fir
+from holterqt.stage import Bools, Floats, Ints
+
+# The network's weights hold only for these values. It answers once for each step.
+_RATE, _STEP = 125, 16
+STEP_S = _STEP / _RATE
+# Windows lie on a fixed grid. Each is read with a margin, which is as far as the network sees.
+CORE, MARGIN = 80, 20
+_STEPS = CORE + 2 * MARGIN
+MOST_LEADS = 3
+# The first features are the wave itself, whose sign means nothing.
+WAVE_FEATURES = _STEP // 2
+_WAVE_BAND_HZ, _SHARP_BAND_HZ = (1.0, 18.0), (16.0, 45.0)
+# Heights are relative to those of so many steps around, and repetition is sought over as many.
+_LEVEL_STEPS = 20
+# The cycles that are tried, from 375 down to 75 a minute, in samples of the halved rate.
+_LAGS = np.arange(10, 51)
+_WIDE_MS, _FAST_S, _GAP_S = 115, 0.65, 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Each is (windows, leads, steps); `features` has the network's inputs for each of those."""
+
+    features: Floats
+    is_blank: Bools
+    size_mv: Floats
+    # How like itself the signal is one cycle later, from -1 to 1, and the length of that cycle.
+    likeness: Floats
+    cycle_s: Floats
+
+
+def suspect_windows(beats: pd.DataFrame, span_s: tuple[float, float]) -> Ints:
+    """The numbers of the windows with a gap between beats, or with odd beats in a row."""
+    r_s = np.r_[span_s[0], numbers(beats, "r_s"), span_s[1]]
+    rr_s = np.diff(r_s)
+    ventricular = np.r_[equals(beats, "label", "V"), False]
+    odd = ventricular.copy()
+    odd[:-1] |= equals(beats, "label", "Q") | (numbers(beats, "qrs_ms") >= _WIDE_MS)
+    odd[:-1] |= equals(beats, "signal_fault", "noise", "odd_shape", "out_of_range")
+    fast = rr_s < _FAST_S
+    suspect = rr_s > max(_GAP_S, 1.3 * np.median(rr_s) * (len(rr_s) > 9))
+    suspect |= ventricular & shifted(ventricular, 1, False)
+    suspect |= fast & odd & shifted(odd, 1, False)
+    suspect |= fast & shifted(fast, 1, False) & (ventricular | shifted(ventricular, 2, False))
+    length_s, count = CORE * STEP_S, int(span_s[1] // (CORE * STEP_S)) + 1
+    first = ((r_s[:-1][suspect] - 1).clip(span_s[0]) // length_s).astype(int)
+    last = ((r_s[1:][suspect] + 1).clip(max=span_s[1]) // length_s).astype(int)
+    opened = np.bincount(first, minlength=count + 1) - np.bincount(last + 1, minlength=count + 1)
+    return np.flatnonzero(np.cumsum(opened)[:count])
+
+
+def step_times_s(windows: Ints) -> Floats:
+    """The middle of each step, margins included."""
+    return (CORE * windows[:, None] + np.arange(_STEPS) - MARGIN + 0.5) * STEP_S
+
+
+def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: float) -> Windows:
+    """`qrs_mv` is the recording's usual QRS amplitude."""
+    samples, is_blank = _samples(recording, step_times_s(windows)[:, 0] - STEP_S / 2)
+    unit = np.float32(max(qrs_mv, 1e-9))
+    wave = fir.bandpass(_RATE, *_WAVE_BAND_HZ)(samples)[..., ::2] / unit
+    sharp = fir.bandpass(_RATE, *_SHARP_BAND_HZ)(samples) / unit
+    around = fir.smoother(_LEVEL_STEPS)
+    power = around(_by_step(wave**2).mean(axis=3))
+    level = np.sqrt(power + np.float32(0.004**2))[..., None]
+    likeness = np.stack(
+        [around(_by_step(_times_later(wave, lag)).mean(axis=3)) for lag in _LAGS.tolist()], 3
+    )
+    likeness = np.clip(likeness / level**2, -1, 1)
+    # A slow wave is like itself a moment later too. A cycle comes after a trough.
+    recurring = np.where(np.minimum.accumulate(likeness, axis=3) < likeness - 0.1, likeness, -1)
+    recurring[..., :2] = likeness[..., :2]
+    best = recurring.max(axis=3, keepdims=True)
+    cycle_s = _LAGS[(recurring >= best - 0.1 * np.abs(best)).argmax(axis=3)] * np.float32(2 / _RATE)
+    sharp = np.sqrt(_by_step(sharp**2).reshape(*power.shape, 4, -1).mean(axis=4))
+    curves = [
+        np.arcsinh(_by_step(wave) / level),
+        np.log(sharp / level + 0.02) / 2 + 1,
+        np.log(level) / 2 + 1,
+        best,
+        likeness.min(axis=3, keepdims=True),
+        2 * cycle_s[..., None] - 1,
+        is_blank[..., None],
+        np.repeat(marks.at(windows)[:, None], samples.shape[1], axis=1),
+    ]
+    features = np.concatenate(curves, axis=3, dtype=np.float32)
+    return Windows(features, is_blank, np.sqrt(power) * unit, best[..., 0], cycle_s)
+
+
+def _by_step(values: Floats) -> Floats:
+    return values.reshape(*values.shape[:2], _STEPS, -1)
+
+
+def _times_later(wave: Floats, lag: int) -> Floats:
+    product = np.zeros_like(wave)
+    product[..., lag // 2 : lag // 2 - lag] = wave[..., :-lag] * wave[..., lag:]
+    return product
+
+
+def _samples(recording: Recording, starts_s: Floats) -> tuple[Floats, Bools]:
+    """At the network's rate, and the steps in which a lead is missing or holds one value."""
+    length = int(np.ceil(_STEPS * STEP_S * recording.fs_hz * 1.002)) + 2
+    raw = np.full((len(starts_s), len(recording.leads), length), np.nan, np.float32)
+    for rows, first in zip(raw, np.rint(starts_s * recording.fs_hz).astype(int), strict=True):
+        part = recording.samples(first, first + length).T
+        rows[:, max(-first, 0) :][:, : part.shape[1]] = part
+    edges = np.rint(np.arange(_STEPS) * STEP_S * recording.fs_hz).astype(int)
+    moves = np.maximum.reduceat(raw, edges, axis=2) > np.minimum.reduceat(raw, edges, axis=2)
+    rows = raw.reshape(-1, length)
+    for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
+        faults.bridge_missing(rows[row], np.zeros(1, np.uint8), 0.0, 0.0, length)
+    samples = fir.resampler(recording.fs_hz, _RATE, _SHARP_BAND_HZ[1])(raw - raw[..., :1])
+    return samples[..., : _STEPS * _STEP], ~moves
+
+
+class Marks:
+    """What the beat table says, step by step."""
+
+    def __init__(self, beats: pd.DataFrame) -> None:
+        self._beats, self._r_s = beats, numbers(beats, "r_s")
+        qrs_ms = numbers(beats, "qrs_ms")[equals(beats, "label", "N", "S", "P")]
+        self._usual_ms = float(np.nanmedian(qrs_ms)) if np.isfinite(qrs_ms).any() else 100.0
+
+    def at(self, windows: Ints) -> Floats:
+        """(windows, steps, marks)"""
+        starts_s = step_times_s(windows)[:, 0] - STEP_S / 2
+        firsts, stops = np.searchsorted(self._r_s, [starts_s, starts_s + _STEPS * STEP_S])
+        window = np.repeat(np.arange(len(windows)), stops - firsts)
+        rows = np.concatenate([np.arange(*each) for each in zip(firsts, stops, strict=True)])
+        beats = self._beats.iloc[rows]
+        step = ((self._r_s[rows] - starts_s[window]) / STEP_S).astype(int).clip(0, _STEPS - 1)
+        columns = [
+            equals(beats, "label", "N", "S"),
+            *(equals(beats, "label", name) for name in "VPQ"),
+            equals(beats, "signal_fault", "noise", "odd_shape"),
+            np.nan_to_num(np.clip((numbers(beats, "qrs_ms") - self._usual_ms) / 50, -2, 2)),
+            np.nan_to_num(numbers(beats, "p_wave")),
+        ]
+        marks = np.zeros((len(windows), _STEPS, len(columns) + 1), np.float32)
+        marks[window, step, :-1] = np.column_stack(columns)
+        marks[..., -1] = np.clip((self._usual_ms - 100) / 50, -1, 2)
+        return marks

@@ -1,0 +1,1 @@
+"""What the heart did around its QT: runs, pauses, the beats after them, and exercise."""

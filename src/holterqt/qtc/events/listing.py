@@ -1,0 +1,169 @@
+"""The summary's `events` and `ectopy`, from the beats' labels and what the signal showed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.events.stretches import RUN_BEATS, Spans, beat_runs, joined
+from holterqt.beats.judging.edits.editor import AUTOMATIC
+from holterqt.beats.running import runs, shifted
+from holterqt.findings import Code, Finding
+from holterqt.qtc.timeline import Timeline
+from holterqt.settings.qtc import QtcSettings
+from holterqt.stage import Bools, StageResult
+from holterqt.wording import duration
+
+Event = dict[str, Any]
+
+BEFORE_S = 300.0
+_LEAST_BEATS_BEFORE = 3
+# Bigeminy has this many ectopic beats, each after one normal beat.
+_BIGEMINY_BEATS = 3
+# In a table, a longer RR is a gap in the recording.
+_LONGEST_TABLED_PAUSE_S = 20.0
+# So many events of a kind have a finding. The summary lists all.
+_MOST_FINDINGS = 50
+
+
+def list_events(
+    beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline, settings: QtcSettings
+) -> StageResult:
+    """`about` is the summary's `recording`. Without its `stretches`, the labels alone decide."""
+    stretches = about.get("stretches")
+    running = [*_runs(beats, stretches, line, trusted=about.get("labels_given", False))]
+    pauses = [
+        {"kind": "pause", "start_s": start_s, "end_s": end_s}
+        for start_s, end_s in _pauses(beats, about, line)
+        if end_s - start_s >= settings.pause_s
+    ]
+    for event in (*running, *pauses):
+        before_ms = line.qtc_ms[line.between(event["start_s"] - BEFORE_S, event["start_s"])]
+        known = before_ms[np.isfinite(before_ms)]
+        event["qtc_before_ms"] = np.median(known) if len(known) >= _LEAST_BEATS_BEFORE else None
+    bigeminy = [event for label in "VS" for event in _bigeminy(beats, label, line)]
+    first, stop = runs(equals(beats, "label", "V"))
+    ectopy = {
+        "ventricular": (stop - first).sum(),
+        "supraventricular": equals(beats, "label", "S").sum(),
+        "couplets": (stop - first == 2).sum(),
+        "ventricular_runs": len(running),
+        "pauses": len(pauses),
+        "bigeminy_s": sum(each["end_s"] - each["start_s"] for each in bigeminy),
+    }
+    findings = _told("ventricular_run", running, line) + _told("pause", pauses, line)
+    return StageResult({"events": running + pauses + bigeminy, "ectopy": ectopy}, findings=findings)
+
+
+def _of_kind(stretches: Sequence[Event] | None, kind: str) -> dict[tuple[float, float], Event]:
+    return {(s["start_s"], s["end_s"]): s for s in stretches or () if s["kind"] == kind}
+
+
+def _runs(
+    beats: pd.DataFrame, stretches: Sequence[Event] | None, line: Timeline, *, trusted: bool
+) -> Iterator[Event]:
+    """A person's labels overrule the network, both ways."""
+    ventricular = equals(beats, "label", "V")
+    relabelled = np.zeros(len(beats), bool)
+    if f"{AUTOMATIC}label" in beats:
+        was = beats[f"{AUTOMATIC}label"].fillna("").to_numpy(object)
+        relabelled = equals(beats, "edited", True) & (was != beats["label"].to_numpy(object))
+    seen = _of_kind(stretches, "ventricular")
+    spans_s: Spans = [
+        span_s
+        for span_s in seen
+        if not relabelled[rows := line.between(*span_s)].any()
+        or ventricular[rows].sum() >= RUN_BEATS
+    ]
+    spans_s += [
+        span_s
+        for span_s in beat_runs(line.r_s, ventricular)
+        if stretches is None or trusted or relabelled[line.between(*span_s)].any()
+    ]
+    for start_s, end_s in joined(spans_s, 0):
+        r_s = line.r_s[line.between(start_s, end_s)]
+        rate_bpm = seen.get((start_s, end_s), {}).get("rate_bpm")
+        # The beats count only if they fill the stretch; in torsades few are found.
+        steps_s = np.diff(r_s, prepend=start_s, append=end_s)
+        is_counted = len(r_s) >= RUN_BEATS and steps_s.max() < max(
+            1.8 * np.median(steps_s[1:-1]), 0.8
+        )
+        is_counted &= not rate_bpm or len(r_s) > 0.75 * rate_bpm * (end_s - start_s) / 60
+        yield {
+            "kind": "ventricular_run",
+            "start_s": start_s,
+            "end_s": end_s,
+            "beats": len(r_s) if is_counted else None,
+            "rate_bpm": 60 / np.diff(r_s).mean() if is_counted else rate_bpm,
+        }
+
+
+def _pauses(beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline) -> Spans:
+    """A beat that a person has added ends a pause."""
+    if about.get("fs_hz"):
+        cuts_s = (
+            [start_s, *line.r_s[line.between(start_s + 0.1, end_s - 0.1)], end_s]
+            for start_s, end_s in _of_kind(about.get("stretches"), "still")
+        )
+        return [pair for each in cuts_s for pair in pairwise(each)]
+    # Where a table gives only times, or doubts a beat, rows are likelier missing than beats.
+    given, steps_s = about.get("given_columns", ()), np.diff(line.r_s)
+    doubted = equals(beats, "label", "Q") | equals(beats, "reason", "given")
+    is_pause = np.isclose(numbers(beats, "rr_ms")[1:] / 1000, steps_s, rtol=0.05) & (
+        "rr_ms" in given
+    )
+    is_pause |= "label" in given and "rr_ms" not in given
+    is_pause &= ~doubted[1:] & ~doubted[:-1] & (steps_s <= _LONGEST_TABLED_PAUSE_S)
+    return [(line.r_s[row], line.r_s[row + 1]) for row in np.flatnonzero(is_pause & (steps_s >= 2))]
+
+
+def _bigeminy(beats: pd.DataFrame, label: str, line: Timeline) -> Iterator[Event]:
+    ectopic: Bools = equals(beats, "label", label)
+    follows = np.diff(line.r_s, prepend=-np.inf) < 3
+    normal = equals(beats, "label", "N") & follows
+    rows = np.flatnonzero(
+        ectopic & follows & shifted(normal, 1, False) & ~shifted(ectopic, -1, False)
+    )
+    for first, last in zip(*runs(np.diff(rows) == 2), strict=True):
+        if last - first + 1 >= _BIGEMINY_BEATS:
+            yield {
+                "kind": "bigeminy",
+                "start_s": line.r_s[rows[first] - 1],
+                "end_s": line.r_s[rows[last]],
+                "label": label,
+                "beats": last - first + 1,
+            }
+
+
+def gravest_first(events: Sequence[Event]) -> list[Event]:
+    """Runs by how many complexes they hold, and the others by their length."""
+    return sorted(events, key=lambda e: (e["start_s"] - e["end_s"]) * (e.get("rate_bpm") or 200))
+
+
+def in_words(event: Event) -> str:
+    length_s = event["end_s"] - event["start_s"]
+    length = f"{length_s:.1f} s" if length_s < 10 else duration(length_s)
+    if event["kind"] == "pause":
+        return f"no beat for {length}"
+    rate = f" at {event['rate_bpm']:.0f} a minute" if event["rate_bpm"] else ""
+    if event["beats"]:
+        return f"a run of {event['beats']:,} ventricular beats{rate} ({length})"
+    return f"a fast, wide rhythm{rate} ({length}), whose beats cannot be told apart"
+
+
+def _told(code: Code, events: Sequence[Event], line: Timeline) -> list[Finding]:
+    """They share one message, which is about the gravest."""
+    if not events:
+        return []
+    ordered = gravest_first(events)
+    worst, noun = ordered[0], "ventricular runs" if code == "ventricular_run" else "pauses"
+    message = f"At {line.clock.at(worst['start_s'], seconds=True)} there is {in_words(worst)}."
+    if worst["qtc_before_ms"]:
+        message += f" In the minutes before it, the QTc was {worst['qtc_before_ms']:.0f} ms."
+    if len(events) > 1:
+        message += f" It is the gravest of {len(events):,} {noun}."
+    message += " Read the strip." if line.has_signal else " Check it on the ECG."
+    return [Finding(code, message, e["start_s"], e["end_s"]) for e in ordered[:_MOST_FINDINGS]]
