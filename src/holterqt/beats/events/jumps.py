@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from holterqt.beats.column_arrays import equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
-from holterqt.stage import Floats
+from holterqt.stage import Floats, Ints
 
 _MOST_BEATS = 300
 # The slope at a sample is the median of so many differences on either side of it.
@@ -25,16 +25,22 @@ _IN_ALL_LEADS = 0.9
 _LEAST_SHARE, _LEAST_BEATS, _ONWARD_TIMES = 0.04, 4, 6
 # A signal whose samples are repeated jumps in nearly every beat, and loses no time.
 _MOST_PER_BEAT = 3
+# Packets are lost anywhere. A notch of the heart's own has this share of the jumps in two samples.
+_IN_ONE_PLACE = 0.55
 
 
 def lost_packets(recording: Recording, beats: pd.DataFrame) -> list[Finding]:
     spans_s = np.column_stack([numbers(beats, "s_end_s") + 0.04, numbers(beats, "t_end_s")])
     rows = np.flatnonzero(equals(beats, "label", "N") & (spans_s[:, 1] - spans_s[:, 0] > 0.1))
     rows = rows[:: max(len(rows) // _MOST_BEATS, 1)]
-    counts = np.reshape([_jumps(recording.read(*spans_s[row])) for row in rows], (-1, 2))
+    found = [_jumps(recording.read(*spans_s[row])) for row in rows]
+    counts = np.reshape([[len(places) for places in each] for each in found], (-1, 2))
     onward, backward = (counts > 0).sum(axis=0)
     enough = max(_LEAST_SHARE * len(rows), _LEAST_BEATS, _ONWARD_TIMES * backward)
     if onward < enough or counts.sum() > _MOST_PER_BEAT * len(rows):
+        return []
+    places = np.concatenate([each[0] for each in found])
+    if np.convolve(np.bincount(places), [1, 1]).max() > _IN_ONE_PLACE * len(places):
         return []
     message = (
         f"In {onward / len(rows):.0%} of the beats the T wave jumps ahead, as if packets of "
@@ -44,10 +50,10 @@ def lost_packets(recording: Recording, beats: pd.DataFrame) -> list[Finding]:
     return [Finding("lost_packets", message)]
 
 
-def _jumps(samples_mv: Floats) -> tuple[int, int]:
-    """Those along the slope of one ST-T, and those against it."""
+def _jumps(samples_mv: Floats) -> tuple[Ints, Ints]:
+    """The places of those along the slope of one ST-T, and of those against it."""
     if len(samples_mv) < 4 * _SIDE or not np.isfinite(samples_mv).all():
-        return 0, 0
+        return np.empty(0, int), np.empty(0, int)
     steps = np.diff(samples_mv, axis=0)
     around = np.sort(sliding_window_view(steps, 2 * _SIDE + 1, axis=0), axis=2)
     slope = around[..., 2:-2].mean(axis=2)
@@ -61,4 +67,4 @@ def _jumps(samples_mv: Floats) -> tuple[int, int]:
     # A spike comes back at once.
     is_jump &= np.maximum(np.r_[0, size[:-1]], np.r_[size[1:], 0]) < size / 2
     along, least = (excess * slope).sum(axis=1), _IN_ALL_LEADS * size * pace
-    return int((is_jump & (along > least)).sum()), int((is_jump & (along <= -least)).sum())
+    return np.flatnonzero(is_jump & (along > least)), np.flatnonzero(is_jump & (along <= -least))
