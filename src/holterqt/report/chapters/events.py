@@ -5,7 +5,7 @@ from contextlib import suppress
 from holterqt.errors import HolterQTError
 from holterqt.io.recording import Recording
 from holterqt.pages.blocks import Block, Chapter, Table, Tile, Tiles
-from holterqt.pages.html import MISSING, count, duration, number, sentence
+from holterqt.pages.html import MISSING, count, counted, duration, number, sentence
 from holterqt.qtc.events.listing import BEFORE_S, Event, gravest_first, in_words
 from holterqt.report.chapters.examples import FULL_WIDTH_S, Strips
 from holterqt.report.view import View
@@ -36,9 +36,9 @@ def events(view: View, recording: Recording | None) -> Chapter | None:
 
 def _counts(view: View) -> Tiles:
     ectopy, after = view.entry("ectopy"), view.entry("after_pauses")
+    couplets = counted(ectopy["couplets"], "couplet")
     tiles = [
-        Tile("Ventricular", count(ectopy["ventricular"]), "", "beats"),
-        Tile("Couplets", count(ectopy["couplets"])),
+        Tile("Ventricular", count(ectopy["ventricular"]), "", f"beats; {couplets}"),
         Tile("Ventricular runs", count(ectopy["ventricular_runs"])),
         Tile("Supraventricular", count(ectopy["supraventricular"]), "", "beats"),
         Tile("Bigeminy", duration(ectopy["bigeminy_s"]) if ectopy["bigeminy_s"] else "0"),
