@@ -82,7 +82,13 @@ def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: fl
     recurring = np.where(np.minimum.accumulate(likeness, axis=3) < likeness - 0.1, likeness, -1)
     recurring[..., :2] = likeness[..., :2]
     best = recurring.max(axis=3, keepdims=True)
-    cycle_s = _LAGS[(recurring >= best - 0.1 * np.abs(best)).argmax(axis=3)] * np.float32(2 / _RATE)
+    near_best = recurring >= best - 0.1 * np.abs(best)
+    # The network reads where the first such peak begins. The cycle is at its summit.
+    falls = np.diff(recurring, axis=3, append=-1) <= 0
+    flank_s, cycle_s = (
+        _LAGS[where.argmax(axis=3)] * np.float32(2 / _RATE)
+        for where in (near_best, near_best & falls)
+    )
     sharp = np.sqrt(_by_step(sharp**2).reshape(*power.shape, 4, -1).mean(axis=4))
     curves = [
         np.arcsinh(_by_step(wave) / level),
@@ -90,7 +96,7 @@ def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: fl
         np.log(level) / 2 + 1,
         best,
         likeness.min(axis=3, keepdims=True),
-        2 * cycle_s[..., None] - 1,
+        2 * flank_s[..., None] - 1,
         is_blank[..., None],
         np.repeat(marks.at(windows)[:, None], samples.shape[1], axis=1),
     ]

@@ -145,7 +145,8 @@ def _without_beats(
 ) -> Iterator[Unmeasured]:
     """Those that are not known already from the few beats that they hold."""
     for each in stretches:
-        start_s, end_s = each["start_s"], each["end_s"]
+        # Without beats, its ends are known only to the second.
+        start_s, end_s = (float(round(each[end])) for end in ("start_s", "end_s"))
         known = any(first_s < end_s and start_s < last_s for first_s, last_s in known_s)
         if end_s - start_s >= line.report.episode_s and not known:
             rate_bpm = each["rate_bpm"]

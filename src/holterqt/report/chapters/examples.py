@@ -110,13 +110,12 @@ class Strips:
 
     def _unmeasured(self, *, detected: bool) -> list[tuple[float, float]]:
         """The gravest unmeasured stretches: those with beats to show, or those without."""
-        view = self.view
-        gravest = view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]
-        stretches = view.entry("unmeasured").get("stretches", ())
-        # A run has its strip among the events.
-        reasons = {each["start_s"]: each["reason"] for each in stretches}
-        shown = [span_s for span_s in gravest if reasons.get(span_s[0]) != VENTRICULAR_RUN]
-        return [span_s for span_s in shown if (reasons.get(span_s[0]) != UNDETECTED) == detected]
+        stretches = self.view.entry("unmeasured").get("stretches", ())
+        without_s = {
+            s["start_s"] for s in stretches if s["reason"] in (UNDETECTED, VENTRICULAR_RUN)
+        }
+        gravest = self.view.stretches_with("unmeasured_stretch")[:_MOST_UNMEASURED]
+        return [span_s for span_s in gravest if (span_s[0] not in without_s) == detected]
 
     def _on_matching(self, rows: list[int]) -> str:
         matched = equals(self.view.result.beats.iloc[rows], "t_end_rule", "matched")
