@@ -14,7 +14,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
-@pytest.mark.parametrize("name", ["settings.md", "api.md", "outputs.md"])
+@pytest.mark.parametrize("name", ["settings.md", "api.md", "outputs.md", "findings.md"])
 def test_the_generated_page_is_current(name):
     expected = runpy.run_path(str(DOCS / "generate.py"))["pages"]()[name]
     assert (DOCS / name).read_text(encoding="utf-8") == expected, "run: make docs"
