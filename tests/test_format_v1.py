@@ -60,14 +60,15 @@ def test_its_report_is_drawn(folder, summary):
     assert "could not be drawn" not in page
 
 
-def test_without_its_input_it_is_analysed_again_on_its_own_beats(released, folder):
+def test_without_its_input_it_is_analysed_again_on_its_own_beats(released, folder, summary):
     (folder / "simulated.ecg").unlink()
     again = holterqt.analyze(folder)
     again.save(folder, report=False)
     columns = ["r_s", "qt_ms", "label", "valid"]
     stored = pd.read_parquet(released / "beats.parquet", columns=columns)
     pd.testing.assert_frame_equal(holterqt.load(folder).beats[columns], stored, check_dtype=False)
-    assert again.summary["headline"]["qtc_ms"] == pytest.approx(PLANTED_QTC_MS, abs=6)
+    released_ms = summary["headline"]["qtc_ms"]
+    assert again.summary["headline"]["qtc_ms"] == pytest.approx(released_ms, abs=0.5)
     assert (folder / "edits.csv").read_bytes() == (released / "edits.csv").read_bytes()
 
 
