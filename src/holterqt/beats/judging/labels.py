@@ -23,6 +23,8 @@ _ESTABLISHED = 4
 _ODD_TIMES_USUAL = 6
 # A rare shape that is on time and correlates this well with the dominant one is conducted too.
 _NEARLY_ALIKE = 0.8
+# So many groups before and after one are searched for its shape.
+_VOTING_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def _claim_to_be_conducted(timing: _Timing, qrs_ms: Floats) -> Floats:
 def _paced(
     groups: Groups, dominant: Ints, likeness: Floats, timing: _Timing, settings: ShapeSettings
 ) -> Bools:
-    """By a spike or a sharp start. Beats of the dominant shape all go by their majority."""
+    """By a spike or a sharp start. Beats of one shape all go by their majority."""
     qrs_ms = groups.qrs_ms
     sharp = (groups.sharpness > settings.paced_sharpness) & (timing.early < 0.5)
     paced = (groups.spiked & (qrs_ms >= settings.paced_qrs_ms)) | (
@@ -118,6 +120,11 @@ def _paced(
     near = np.ones(2 * int(settings.context_s / settings.epoch_s) + 1)
     votes = np.bincount(groups.epoch, timing.size * usual * (paced - 0.5))
     majority = np.convolve(votes, near)[len(near) // 2 + groups.epoch] > 0
+    # A ventricular beat's narrow r wave can pass for a smeared spike, but seldom does for long.
+    rows = np.flatnonzero(paced & ~usual & ~groups.spiked)
+    around = (rows[:, None] + np.arange(-_VOTING_GROUPS, _VOTING_GROUPS + 1)).clip(0, len(paced) - 1)
+    alike = likeness_of(groups.shapes, rows, around) > settings.same_correlation
+    paced[rows] = (alike * timing.size[around] * (paced[around] - 0.5)).sum(axis=1) > 0
     return np.where(usual, majority & (qrs_ms >= settings.paced_qrs_ms), paced)
 
 

@@ -49,7 +49,7 @@ def qrs_families(shapes: Shapes, qrs_ms: Floats, size: Ints, settings: ShapeSett
 
 def likeness_of(shapes: Shapes, these: Ints, others: Ints) -> Floats:
     """The correlation of each of these groups' QRS with those of its others."""
-    pieces = []
+    pieces = [np.empty((0, others.shape[1]), np.float32)]
     for start in range(0, len(these), BLOCK):
         own, theirs = these[start : start + BLOCK], others[start : start + BLOCK]
         needed, index = np.unique(np.column_stack([own, theirs]), return_inverse=True)
