@@ -13,6 +13,7 @@ from holterqt.settings import Settings
 from holterqt.stage import Floats
 from holterqt.study.cohort.grouping import Grouping
 from holterqt.study.cohort.members import Member
+from holterqt.study.cohort.pairs import paired_changes
 
 # Settings that differ from one recording to the next without making their results unlike.
 OWN_SECTIONS = ("input", "subject", "run", "report")
@@ -59,6 +60,10 @@ class Cohort:
     @cached_property
     def whole(self) -> Grouping:
         return Grouping.whole(self.table["subject"])
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return paired_changes(self.members)
 
     @cached_property
     def settings(self) -> Settings:

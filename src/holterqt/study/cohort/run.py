@@ -104,8 +104,8 @@ def write_cohort(
         write_csv(brief.assign(format_version=FORMAT_VERSION), draft / BRIEF_CSV)
         write_parquet(table, draft / TABLE_PARQUET)
         _write_statistics(cohort.statistics, draft / STATISTICS)
-        if len(pairs := paired.paired_changes(cohort.members)):
-            write_csv(pairs.assign(format_version=FORMAT_VERSION), draft / paired.FILE)
+        if len(cohort.pairs):
+            write_csv(cohort.pairs.assign(format_version=FORMAT_VERSION), draft / paired.FILE)
             files["Change within subjects"] = paired.FILE
         with suppress(NotMeasurableError):
             pipeline = own_population(cohort).toml
