@@ -18,10 +18,10 @@ def at_rest():
     return simulate(duration_s=420, fs_hz=FS, leads=1, day_bpm=65, seed=1).recording.read()
 
 
-def with_episode(at_rest, episode_mv):
+def with_episode(at_rest, episode_mv, settings=QUICK):
     samples = at_rest.copy()
     samples[EPISODE, 0] = episode_mv
-    return holterqt.analyze(holterqt.Recording.from_array(samples, fs=FS), QUICK)
+    return holterqt.analyze(holterqt.Recording.from_array(samples, fs=FS), settings)
 
 
 def in_episode(result):
@@ -41,6 +41,15 @@ def test_waves_that_run_together_are_found_and_shown_without_any_beat(at_rest, t
     }
     result.save(tmp_path / "out")
     assert "Not measured, +0:02:00" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_such_waves_are_undetected_beats_if_they_are_not_taken_for_a_run(at_rest):
+    never_a_run = QUICK.replace({"detection.min_run_probability": 1})
+    result = with_episode(at_rest, 0.6 * np.sin(2 * np.pi * SECONDS * 125 / 60), never_a_run)
+    (stretch,) = result.summary["unmeasured"]["stretches"]
+    assert stretch["reason"] == "undetected"
+    assert stretch["heart_rate_bpm"] == pytest.approx(125, abs=2)
+    assert {each["code"] for each in in_episode(result)} == {"unmeasured_stretch"}
 
 
 @pytest.mark.parametrize("noise_mv", [0, 2])

@@ -12,13 +12,7 @@ from holterqt.qtc.doubts.episodes import long_episodes
 from holterqt.qtc.doubts.notch import ends_at_a_notch
 from holterqt.qtc.doubts.recording import doubts_about_age, doubts_about_lost_t_waves
 from holterqt.qtc.doubts.t_end import ambiguous_stretch
-from holterqt.qtc.doubts.unmeasured import (
-    UNDETECTED,
-    VENTRICULAR_RUN,
-    describe_unmeasured,
-    find_unmeasured,
-)
-from holterqt.qtc.events.after_pauses import after_pauses
+from holterqt.qtc.doubts.unmeasured import describe_unmeasured, find_unmeasured
 from holterqt.qtc.events.exercise import after_exercise
 from holterqt.qtc.events.listing import list_events
 from holterqt.qtc.headline import Headline
@@ -29,9 +23,6 @@ from holterqt.settings.qtc import QtcSettings
 from holterqt.settings.report import ReportSettings
 from holterqt.stage import Floats, Ints, Origin, StageResult, skipped
 from holterqt.stored_medians import StoredMedians
-
-# Faster than this, conducted beats whose T wave lies on the next QRS can pass for a run.
-_FAST_RUN_BPM = 100
 
 
 def analyze_course(
@@ -52,17 +43,9 @@ def analyze_course(
     line = Timeline(beats, headline.qtc_ms, origin, report, night)
     sections = {"over_time": _over_time(line, dynamics.qtc_ms), "heart_rate": _heart_rate(line)}
     result = StageResult(sections)
-    listed, long = list_events(beats, about, line, qtc), after_pauses(beats, line, qtc)
-    events = [*listed.summary["events"], *long.summary["events"]]
-    result.add(listed, long, after_exercise(beats, line))
-    result.summary["events"] = sorted(events, key=lambda each: each["start_s"])
-    hiding = [each for each in about.get("stretches", ()) if each["kind"] == UNDETECTED]
-    hiding += [
-        each
-        for each in events
-        if each["kind"] == VENTRICULAR_RUN and not 0 < (each["rate_bpm"] or 0) <= _FAST_RUN_BPM
-    ]
-    losses = find_unmeasured(beats, medians, hiding, line, dynamics.rr_effective_ms, qtc)
+    result.add(list_events(beats, about, line, qtc), after_exercise(beats, line))
+    stretches = [*result.summary["events"], *about.get("stretches", ())]
+    losses = find_unmeasured(beats, medians, stretches, line, dynamics.rr_effective_ms, qtc)
     result.add(describe_unmeasured(losses, line))
     if estimate := headline.estimate:
         untold = np.ones(len(beats), dtype=bool)

@@ -33,6 +33,8 @@ CAUSES = REASONS | {
     UNDETECTED: "the waves run together, so that the beats were not detected",
 }
 _LEAST_PEAKS = 5
+# Faster than this, conducted beats whose T wave lies on the next QRS can pass for a run.
+_FAST_RUN_BPM = 100
 # A T wave that ends this near to the next QRS has met its P wave.
 _PR_MS = 150
 # Up to this much later than the subject's usual one, a T peak is no sign of a longer QT.
@@ -72,8 +74,9 @@ def find_unmeasured(
     effective_rr_ms: Floats,
     settings: QtcSettings,
 ) -> Losses:
-    """`stretches` are the runs among the events, and those of the signal's undetected beats."""
-    running = [each for each in stretches if each["kind"] == VENTRICULAR_RUN]
+    """`stretches` are the summary's `events` and `recording.stretches`."""
+    undetected = [each for each in stretches if each["kind"] == UNDETECTED]
+    running = [each for each in stretches if each["kind"] == VENTRICULAR_RUN and _is_fast(each)]
     reason = _reasons(beats, [line.between(each["start_s"], each["end_s"]) for each in running])
     conducted = equals(beats, "label", "N") | equals(beats, "label", "S")
     # What a person has looked at and ruled out does not count.
@@ -117,9 +120,13 @@ def find_unmeasured(
             as_usual &= rough_ms[rows] < line.report.high_limit_ms
             explained = as_usual[flagged[rows]].mean() > 0.5
         (losses.too_fast if explained else losses.suspect).append(stretch)
-    losses.suspect.extend(_without_beats(stretches, line, spans_s))
+    losses.suspect.extend(_without_beats(undetected + running, line, spans_s))
     losses.suspect.sort(key=lambda each: each.start_s)
     return losses
+
+
+def _is_fast(run: Mapping[str, Any]) -> bool:
+    return not run["rate_bpm"] or run["rate_bpm"] > _FAST_RUN_BPM
 
 
 class _Usual(NamedTuple):

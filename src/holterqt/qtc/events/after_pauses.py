@@ -3,6 +3,8 @@
 They count for no QTc. But a QT that leaps after each pause is what sets off torsades de pointes.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ from holterqt.beats.spans import PAUSE_RATIO
 from holterqt.findings import Finding
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import StageResult, skipped
+from holterqt.stage import skipped
 
 _USUAL_HALF_BEATS = 10
 # Without an ectopic beat before it, an RR must be this many times the usual one.
@@ -24,15 +26,17 @@ _EXPONENT = 1 / 6
 _LEAST_BEATS, _NEIGHBOURS = 3, 2
 
 
-def after_pauses(beats: pd.DataFrame, line: Timeline, settings: QtcSettings) -> StageResult:
+def after_pauses(
+    beats: pd.DataFrame, line: Timeline, settings: QtcSettings
+) -> tuple[dict[str, Any], list[dict[str, Any]], list[Finding]]:
     """The summary's `after_pauses`, with an event and a finding where the QT there is long."""
     plain = np.flatnonzero(line.valid & ~equals(beats, "rhythm", "af"))
     qt_ms, rr_ms = numbers(beats, "qt_ms"), numbers(beats, "rr_ms")
     left_out = equals(beats, "reason", "after_ectopic", "pause", "implausible_rr", "qt_outlier")
     rows = np.flatnonzero(left_out & np.isfinite(qt_ms) & ~equals(beats, "rhythm", "af"))
-    section = {"after_pauses": skipped(f"It needs {_LEAST_BEATS} clean beats that end a pause.")}
+    too_few = skipped(f"It needs {_LEAST_BEATS} clean beats that end a pause.")
     if len(plain) < _LEAST_BEATS or len(rows) < _LEAST_BEATS:
-        return StageResult(section | {"events": []})
+        return too_few, [], []
     usual_qt_ms, usual_rr_ms = (
         np.interp(rows, plain, running_median(values[plain], _USUAL_HALF_BEATS, every=4))
         for values in (qt_ms, rr_ms)
@@ -42,7 +46,7 @@ def after_pauses(beats: pd.DataFrame, line: Timeline, settings: QtcSettings) -> 
     ends_pause = ratio >= np.where(after_ectopic, PAUSE_RATIO**0.5, _SINUS_PAUSE_RATIO)
     ends_pause &= rr_ms[rows] <= _LONGEST_RR_MS
     if ends_pause.sum() < _LEAST_BEATS:
-        return StageResult(section | {"events": []})
+        return too_few, [], []
     rows, usual_qt_ms, ratio = rows[ends_pause], usual_qt_ms[ends_pause], ratio[ends_pause]
 
     def described(which: np.ndarray | slice) -> dict[str, float]:
@@ -61,17 +65,18 @@ def after_pauses(beats: pd.DataFrame, line: Timeline, settings: QtcSettings) -> 
             span = {"kind": "long_after_pause", "start_s": start_s, "end_s": end_s}
             typical = own[np.argsort(qt_ms[rows[own]])[len(own) // 2]]
             events.append(span | described(own) | {"example_s": line.r_s[rows[typical]]})
-    result = StageResult({"after_pauses": described(slice(None)), "events": events})
-    if events:
-        ordered = sorted(events, key=lambda each: -each["beats"])
-        worst = ordered[0]
-        when = line.clock.span(worst["start_s"], worst["end_s"])
-        message = (
-            f"After pauses the QT is {worst['qt_ms']:.0f} ms, against a usual "
-            f"{worst['usual_qt_ms']:.0f} ms, which is far more than the pause explains "
-            f"({worst['beats']:,} beats, from {when}). Those beats are not in the QTc."
-        )
-        result.findings += [
-            Finding("long_after_pause", message, e["start_s"], e["end_s"]) for e in ordered
-        ]
-    return result
+    return described(slice(None)), events, _told(events, line)
+
+
+def _told(events: list[dict[str, Any]], line: Timeline) -> list[Finding]:
+    if not events:
+        return []
+    ordered = sorted(events, key=lambda each: -each["beats"])
+    worst = ordered[0]
+    when = line.clock.span(worst["start_s"], worst["end_s"])
+    message = (
+        f"After pauses the QT is {worst['qt_ms']:.0f} ms, against a usual "
+        f"{worst['usual_qt_ms']:.0f} ms, which is far more than the pause explains "
+        f"({worst['beats']:,} beats, from {when}). Those beats are not in the QTc."
+    )
+    return [Finding("long_after_pause", message, e["start_s"], e["end_s"]) for e in ordered]

@@ -1,4 +1,4 @@
-"""The summary's `events` and `ectopy`, from the beats' labels and what the signal showed."""
+"""The summary's `events`, `ectopy` and `after_pauses`, from the beats and the signal."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -12,6 +12,7 @@ from holterqt.beats.events.stretches import RUN_BEATS, Spans, beat_runs, joined
 from holterqt.beats.judging.edits.editor import AUTOMATIC
 from holterqt.beats.running import runs, shifted
 from holterqt.findings import Code, Finding
+from holterqt.qtc.events.after_pauses import after_pauses
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, StageResult
@@ -54,8 +55,12 @@ def list_events(
         "pauses": len(pauses),
         "bigeminy_s": sum(each["end_s"] - each["start_s"] for each in bigeminy),
     }
-    findings = _told("ventricular_run", running, line) + _told("pause", pauses, line)
-    return StageResult({"events": running + pauses + bigeminy, "ectopy": ectopy}, findings=findings)
+    section, long, long_told = after_pauses(beats, line, settings)
+    events = sorted(running + pauses + bigeminy + long, key=lambda each: each["start_s"])
+    findings = _told("ventricular_run", running, line) + _told("pause", pauses, line) + long_told
+    return StageResult(
+        {"events": events, "ectopy": ectopy, "after_pauses": section}, findings=findings
+    )
 
 
 def _of_kind(stretches: Sequence[Event] | None, kind: str) -> dict[tuple[float, float], Event]:
