@@ -12,7 +12,7 @@ from holterqt.pages.style import house_style
 from holterqt.report.chapters.accuqt import accuqt
 from holterqt.report.chapters.af import af
 from holterqt.report.chapters.corrections import corrections
-from holterqt.report.chapters.events import events
+from holterqt.report.chapters.events import events, more_events
 from holterqt.report.chapters.examples import examples
 from holterqt.report.chapters.exclusions import exclusions
 from holterqt.report.chapters.fits import fits
@@ -35,6 +35,7 @@ def render_report(result: Result, recording: Recording | None = None) -> str:
     view = View(result)
     writers: dict[str, Writer] = {
         "Events": lambda view: events(view, recording),
+        "More events": lambda view: more_events(view, recording),
         "Periods": periods,
         "Over time": over_time,
         "Median beats": median_beats,
@@ -56,7 +57,7 @@ def render_report(result: Result, recording: Recording | None = None) -> str:
         package="holterqt.report",
         **overview(view),
         # The chapters that follow a paper are for the few who want that method.
-        chapters=[replace(each, folded=bool(each.source)) for each in chapters if each],
+        chapters=[replace(c, folded=c.folded or bool(c.source)) for c in chapters if c],
         is_short=view.is_short,
         settings=result.settings.to_toml(),
     )

@@ -1,6 +1,7 @@
 """Two pages for a patient's file. Every word and figure in them is the HTML report's own."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from reportlab.lib.units import mm
@@ -22,7 +23,7 @@ from holterqt.pages.pdf.text import (
     words,
 )
 from holterqt.pages.style import BLUE, GREY, HALF, INK
-from holterqt.report.chapters.events import events
+from holterqt.report.chapters.events import gravest_strips
 from holterqt.report.chapters.examples import examples
 from holterqt.report.chapters.median_beats import median_beats
 from holterqt.report.chapters.over_time import over_time
@@ -44,8 +45,9 @@ def render_pdf(result: Result, recording: Recording | None = None) -> bytes:
     course = _blocks(written("Over time", over_time, view))
     medians = _blocks(written("Median beats", median_beats, view))
     strips = _blocks(written("ECG strips", lambda view: examples(view, recording), view))
-    of_events = _blocks(written("Events", lambda view: events(view, recording), view))
-    strips = [*strips[:1], *[b for b in of_events if isinstance(b, Tracing)][:1], *strips[1:]]
+    gravest = islice(gravest_strips(view, recording), 1)
+    event = _blocks(written("Events", lambda _: Chapter("events", "Events", [*gravest]), view))
+    strips = [*strips[:1], *event, *strips[1:]]
 
     opening = stack(_masthead(told), *_spaced([_answer(told), *_grounds(told)]))
     waves = _rows(medians, later_rank=2), _rows(_gravest_first(strips), later_rank=1)

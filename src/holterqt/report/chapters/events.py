@@ -1,5 +1,6 @@
 """The chapter on what the heart did: runs, pauses and ectopic beats, and the QTc after exercise."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 from holterqt.errors import HolterQTError
@@ -10,21 +11,21 @@ from holterqt.qtc.events.listing import BEFORE_S, Event, gravest_first, in_words
 from holterqt.report.chapters.examples import FULL_WIDTH_S, Strips
 from holterqt.report.view import View
 
-# So many events of each kind get a strip, and so many a row.
-_MOST_STRIPS, _MOST_ROWS, _OPEN_ROWS = 3, 100, 8
+# So many events of each kind get a row and a strip. Beyond the first few, those are folded away.
+_MOST, _OPEN_STRIPS, _OPEN_ROWS = 30, 3, 8
 # A strip begins this long before its event, to show what set it off.
 _LEAD_IN_S = 2.5
 _NAMES = {"ventricular_run": "Ventricular run", "pause": "Pause"}
+# The chapter of strips says why the recording cannot be read.
+_UNREADABLE = (HolterQTError, OSError)
 
 
 def events(view: View, recording: Recording | None) -> Chapter | None:
-    grave = [each for kind in _NAMES for each in gravest_first(view.events(kind))[:_MOST_ROWS]]
+    grave = [each for kind in _NAMES for each in gravest_first(view.events(kind))[:_MOST]]
     ectopy, blocks = view.entry("ectopy"), list[Block]()
     if grave or (any(ectopy.values()) and not view.is_short):
         blocks += [_counts(view), *[_listed(view, grave)] * bool(grave)]
-    if recording is not None:
-        with suppress(HolterQTError, OSError):  # the chapter of strips says why
-            blocks += _strips(view, Strips(view, recording))
+    blocks += gravest_strips(view, recording)
     if view.entry("exercise"):
         blocks.append(_exercise(view))
     intro = (
@@ -32,6 +33,12 @@ def events(view: View, recording: Recording | None) -> Chapter | None:
         "them or take artefact for them."
     )
     return Chapter("events", "Events", blocks, intro) if blocks else None
+
+
+def more_events(view: View, recording: Recording | None) -> Chapter | None:
+    blocks = list(_strips(view, recording, slice(_OPEN_STRIPS, _MOST)))
+    title = f"Strips of {counted(len(blocks), 'more event')}"
+    return Chapter("more-events", title, blocks, folded=True) if blocks else None
 
 
 def _counts(view: View) -> Tiles:
@@ -61,29 +68,33 @@ def _listed(view: View, grave: list[Event]) -> Table:
     ]
     caption = f"The QTc is the median of the {duration(BEFORE_S)} before."
     if len(grave) < sum(len(view.events(kind)) for kind in _NAMES):
-        caption += " These are the gravest; summary.json lists all."
+        caption += " These are the gravest; summary.json and holterqt review have all."
     header, folded = ("When", "What", "QTc before it (ms)"), len(rows) > _OPEN_ROWS
     return Table("Runs and pauses", header, rows, caption, text_columns=[1], folded=folded)
 
 
-def _strips(view: View, strips: Strips) -> list[Block]:
-    blocks = []
+def gravest_strips(view: View, recording: Recording | None) -> Iterator[Block]:
+    """Each is drawn only when it is asked for."""
+    yield from _strips(view, recording, slice(_OPEN_STRIPS))
+    if recording is not None and (found := view.events("long_after_pause")):
+        most = max(found, key=lambda each: each["beats"])
+        row = int(abs(view.r_s - most["example_s"]).argmin())
+        title = f"A QT of {most['qt_ms']:.0f} ms after a pause"
+        caption = f"The usual QT is {most['usual_qt_ms']:.0f} ms."
+        with suppress(*_UNREADABLE):
+            yield Strips(view, recording).beside_beat(title, row, caption)
+
+
+def _strips(view: View, recording: Recording | None, ranks: slice) -> Iterator[Block]:
+    if recording is None or (strips := Strips(view, recording)).shows_all:
+        return
     for kind, name in _NAMES.items():
-        for each in gravest_first(view.events(kind))[:_MOST_STRIPS] * (not strips.shows_all):
-            before = (
-                f", after a QTc of {each['qtc_before_ms']:.0f} ms" if each["qtc_before_ms"] else ""
-            )
+        for each in gravest_first(view.events(kind))[ranks]:
+            qtc_ms = each["qtc_before_ms"]
+            caption = in_words(each) + (f", after a QTc of {qtc_ms:.0f} ms" if qtc_ms else "")
             centre_s = each["start_s"] - _LEAD_IN_S + FULL_WIDTH_S / 2
-            blocks.append(
-                strips.stretch(name, centre_s, FULL_WIDTH_S, sentence(in_words(each) + before))
-            )
-    for each in sorted(view.events("long_after_pause"), key=lambda each: -each["beats"])[:1]:
-        row = int(abs(view.r_s - each["example_s"]).argmin())
-        caption = f"The usual QT is {each['usual_qt_ms']:.0f} ms."
-        blocks.append(
-            strips.beside_beat(f"A QT of {each['qt_ms']:.0f} ms after a pause", row, caption)
-        )
-    return blocks
+            with suppress(*_UNREADABLE):
+                yield strips.stretch(name, centre_s, FULL_WIDTH_S, sentence(caption))
 
 
 def _exercise(view: View) -> Table:
