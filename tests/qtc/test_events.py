@@ -107,6 +107,16 @@ def test_a_run_has_a_strip_a_mark_and_a_stop_in_review_and_a_person_can_overrule
     assert holterqt.analyze(folder).summary["events"] == []
 
 
+def test_every_run_has_a_strip_and_the_lesser_ones_are_folded_away(tmp_path):
+    run = [(ventricular(0, 400), 400)] * 4
+    samples = drawn(
+        [*[(normal(400), 1000)] * 20, (normal(400), 560), *run, (0 * run[0][0], 600)] * 5
+    )
+    page = (analysed(samples).save(tmp_path) / "report.html").read_text(encoding="utf-8")
+    shown, folded = page.split('id="more-events"')
+    assert [part.count("<h3>Ventricular run <span>") for part in (shown, folded)] == [3, 2]
+
+
 @pytest.mark.parametrize("seconds", [4, 20])
 def test_asystole_is_a_pause(seconds):
     analysis = analysed(interrupted(seconds))
@@ -140,12 +150,14 @@ def test_t_waves_that_ectopic_beats_cut_off_are_not_measured():
     assert summary["ectopy"]["bigeminy_s"] == pytest.approx(90, abs=4)
 
 
-def test_a_tremor_is_neither_flutter_nor_a_run():
-    samples = drawn([(normal(400), 900 + 25 * np.sin(1.4 * n)) for n in range(130)])
+@pytest.mark.parametrize(("rr_ms", "swing_ms", "mv"), [(900, 25, 0.3), (1000, 0, 0.4)])
+def test_a_tremor_is_neither_flutter_nor_ventricular(rr_ms, swing_ms, mv):
+    samples = drawn([(normal(400), rr_ms + swing_ms * np.sin(1.4 * n)) for n in range(130)])
     t = np.arange(len(samples)) / FS
     shake = np.sin(2 * np.pi * (5 * t + 0.4 * np.sin(t / 1.7))) * (1 + 0.3 * np.sin(t / 2.3))
-    told = codes(analysed(samples + np.outer(0.3 * shake, [1, 0.6, 0.3])))
-    assert told.isdisjoint({"flutter", "ventricular_run", "af"})
+    analysis = analysed(samples + np.outer(mv * shake, [1, 0.6, 0.3]))
+    assert codes(analysis).isdisjoint({"flutter", "ventricular_run", "af"})
+    assert analysis.summary["ectopy"]["ventricular"] <= 5
 
 
 def test_calibration_pulses_are_no_beats():
@@ -214,3 +226,8 @@ def test_real_ventricular_flutter_is_found(data):
     """MIT-BIH's annotations have it from 25:40.8 to 27:18.5."""
     events = holterqt.analyze(data / "mitdb" / "207.hea", QUICK).summary["events"]
     assert any(abs(each["start_s"] - 1541) < 3 and each["end_s"] > 1630 for each in events)
+
+
+def test_a_real_run_with_a_sharp_r_wave_is_not_taken_for_pacing(data):
+    """MIT-BIH's annotations have no paced beat in this record."""
+    assert "P" not in set(holterqt.measure_beats(data / "mitdb" / "205.hea")["label"])

@@ -20,7 +20,7 @@ _NO_SINUS, _SURELY_SINUS = 0.3, 0.9
 # A beat whose P wave is this like its neighbours' has these odds of AF, if theirs is surely sinus.
 _LIKE_ITS_NEIGHBOURS, _SINUS_LOG_ODDS = 0.45, -4.0
 # The atria cannot be read if this share of so many beats on either side is noisy.
-_SWAMPED, _NOISY_HALF_BEATS = 0.85, 45
+_SWAMPED, _NOISY_HALF_BEATS = 0.5, 45
 # Where before the QRS onset a P wave lies, clear of the QRS itself.
 _BEFORE_ONSET_MS = np.arange(32, 248, 8)
 
@@ -46,8 +46,8 @@ def in_flutter(table: pd.DataFrame, af: Bools, settings: RhythmSettings) -> Bool
 
 
 def _flutter_chance(table: pd.DataFrame) -> Floats:
-    """None where nearly every beat is lost to noise. Flutter waves keep step with the beats, so
-    that each beat is like its median beat; a tremor of the same pace does not."""
+    """None where most beats are lost to noise. Flutter waves keep step with the beats, so that
+    each beat is like its median beat; a tremor of the same pace does not."""
     chance = numbers(table, "flutter_chance")
     if not (chance > _NO_SINUS / 3).any():
         return chance

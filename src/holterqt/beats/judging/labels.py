@@ -23,6 +23,8 @@ _ESTABLISHED = 4
 _ODD_TIMES_USUAL = 6
 # A rare shape that is on time and correlates this well with the dominant one is conducted too.
 _NEARLY_ALIKE = 0.8
+# A shape keeps step with the rhythm if under this share of its beats is early.
+_SELDOM_EARLY = 0.15
 # So many groups before and after one are searched for its shape.
 _VOTING_GROUPS = 20
 
@@ -68,7 +70,7 @@ def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeS
     takes_over &= after_p | (~wider & (everyone == leader))
     leads = (takes_over | (to_dominant > settings.same_correlation))[leader]
     likeness = np.where(leads, np.maximum(to_dominant, to_leader), to_dominant)
-    is_irregular = timing.early[leader] > 0.15
+    is_irregular = timing.early[leader] > _SELDOM_EARLY
     likeness += settings.irregular_slack * is_irregular
     alike = takes_over | (likeness > settings.same_correlation) & ~(wider & (timing.early > 0.5))
     # Breathing splits one shape in two whose beats alternate, and leaves its duration alone.
@@ -84,7 +86,10 @@ def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeS
     on_time, noisy = ~early & ~late, beats.background > settings.noisy_background**2
     on_time[:-1] &= on_time[1:]
     excused = on_time & ~established[group] & (noisy | (~wider & (likeness > _NEARLY_ALIKE))[group])
-    unknown = noisy & (~established & ~wider)[group]
+    # Artefact and aberrant conduction change shapes too. A ventricular beat is early or late, or
+    # else wide and without a P wave.
+    in_step = on_time & ((timing.early < _SELDOM_EARLY) & (after_p | ~wider))[group]
+    unknown = in_step | noisy & (~established & ~wider)[group]
     label = np.select(
         [paced[group], (alike | own)[group] | excused, unknown],
         [np.int8(LABELS.index(name)) for name in "PNQ"],
@@ -122,7 +127,9 @@ def _paced(
     majority = np.convolve(votes, near)[len(near) // 2 + groups.epoch] > 0
     # A ventricular beat's narrow r wave can pass for a smeared spike, but seldom does for long.
     rows = np.flatnonzero(paced & ~usual & ~groups.spiked)
-    around = (rows[:, None] + np.arange(-_VOTING_GROUPS, _VOTING_GROUPS + 1)).clip(0, len(paced) - 1)
+    around = (rows[:, None] + np.arange(-_VOTING_GROUPS, _VOTING_GROUPS + 1)).clip(
+        0, len(paced) - 1
+    )
     alike = likeness_of(groups.shapes, rows, around) > settings.same_correlation
     paced[rows] = (alike * timing.size[around] * (paced[around] - 0.5)).sum(axis=1) > 0
     return np.where(usual, majority & (qrs_ms >= settings.paced_qrs_ms), paced)
