@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import holterqt
-from holterqt.review.queues import queue
+from holterqt.review.queues import Tour
 from holterqt.review.session import Session
 
 FS, MS = 250, np.arange(0, 1200, 4.0)
@@ -100,8 +100,10 @@ def test_a_run_has_a_strip_a_mark_and_a_stop_in_review_and_a_person_can_overrule
     page = (folder / "report.html").read_text(encoding="utf-8")
     for words in ("What the heart did", "ventricular beats at 150", "Ventricular run"):
         assert words in page
-    session = Session(folder)
-    assert session.r_s[queue(session, "events")] == pytest.approx([72], abs=0.5)
+    for name in ("findings", "events"):
+        stop = Tour(Session(folder), name).stop
+        assert stop.time_s == pytest.approx(72, abs=0.5)
+        assert stop.message.startswith("A run of 8 ventricular beats at 150")
 
     (folder / "edits.csv").write_text("action,time_s,end_s,label\nrelabel,71.9,75.3,Q\n")
     assert holterqt.analyze(folder).summary["events"] == []

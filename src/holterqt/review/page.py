@@ -182,7 +182,7 @@ class Page:
             **card.beat_card(session, row),
             "queue": self.tour.name,
             "place": self.tour.progress(self.focus.time_s),
-            "finding": stop.finding.message if stop else "",
+            "finding": stop.message if stop else "",
             "selection": card.selection_text(session, self.focus),
             "rings": self.overview.rings(row),
             "caption": self.tracing.caption,

@@ -6,7 +6,7 @@ from holterqt.beats.column_arrays import numbers
 from holterqt.beats.running import running_median
 from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.review.session import Session
-from holterqt.review.stops import Stop, stops
+from holterqt.review.stops import Stop, event_stops, finding_stops
 from holterqt.stage import Bools, Floats, Ints
 
 FINDINGS = "findings"
@@ -22,6 +22,7 @@ QUEUES = {
     "excluded": "Excluded beats, by time",
     "edited": "Edited beats, by time",
 }
+_STOPS = {FINDINGS: finding_stops, "events": event_stops}
 _NEIGHBOURS_EACH_SIDE = 15
 
 
@@ -30,8 +31,8 @@ class Tour:
 
     def __init__(self, session: Session, name: str) -> None:
         self.name, self.place = name, 0
-        self._stops = stops(session) if name == FINDINGS else []
-        if name == FINDINGS:
+        self._stops = _STOPS[name](session) if name in _STOPS else []
+        if name in _STOPS:
             self.times_s = np.array([stop.time_s for stop in self._stops])
         else:
             self.times_s = session.r_s[queue(session, name)]
@@ -58,10 +59,6 @@ def queue(session: Session, name: str) -> Ints:
     by_time = {"excluded": ~valid, "edited": session.edited, "left": session.left_behind}
     if name in by_time:
         return np.flatnonzero(by_time[name])
-    if name == "events":
-        events = session.result.summary.get("events", ())
-        rows = {session.nearest(each.get("example_s", each["start_s"] + 0.1)) for each in events}
-        return np.array(sorted(rows), int)
     if name == "missed":
         long_rr = session.beats["reason"].isin(["pause", "implausible_rr"]).to_numpy()
         return _ranked(session.values["rr_ms"], long_rr)

@@ -1,4 +1,4 @@
-"""The beats that the findings of the last analysis point to."""
+"""The beats that the findings and events of the last analysis point to."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import equals, numbers
 from holterqt.findings import Finding, findings_in, prominent
+from holterqt.qtc.events.listing import Event, as_caption
 from holterqt.review.session import Session
 from holterqt.stage import Bools
 
@@ -27,34 +28,44 @@ _LEAST_MARGIN_S = 60
 
 
 class Stop(NamedTuple):
-    """A beat to look at, and the finding that leads there."""
+    """A beat to look at, what there is to see, and the stretch that this concerns."""
 
     time_s: float
-    finding: Finding
+    message: str
+    start_s: float | None
+    end_s: float | None
 
     @property
     def window_s(self) -> tuple[float, float] | None:
-        """The finding's stretch with as much again on each side, for comparison."""
-        start_s, end_s = self.finding.start_s, self.finding.end_s
-        if start_s is None or end_s is None:
+        """The stretch with as much again on each side, for comparison."""
+        if self.start_s is None or self.end_s is None:
             return None
-        margin_s = max(end_s - start_s, _LEAST_MARGIN_S)
-        return start_s - margin_s, end_s + margin_s
+        margin_s = max(self.end_s - self.start_s, _LEAST_MARGIN_S)
+        return self.start_s - margin_s, self.end_s + margin_s
 
 
-def stops(session: Session) -> list[Stop]:
+def finding_stops(session: Session) -> list[Stop]:
     """Gravest first. Of the findings about the input, those that concern some of the beats."""
+    events = {(e["kind"], e["start_s"]): e for e in session.result.summary.get("events", ())}
     return [
-        Stop(float(session.r_s[_beat_of(session, finding)]), finding)
-        for finding in prominent(findings_in(session.result.summary))
-        if finding.scope == "headline" or finding.start_s is not None
+        _at_event(session, event)
+        if (event := events.get((each.code, each.start_s)))
+        else Stop(session.r_s[_beat_of(session, each)], each.message, each.start_s, each.end_s)
+        for each in prominent(findings_in(session.result.summary))
+        if each.scope == "headline" or each.start_s is not None
     ]
 
 
+def event_stops(session: Session) -> list[Stop]:
+    return [_at_event(session, event) for event in session.result.summary.get("events", ())]
+
+
+def _at_event(session: Session, event: Event) -> Stop:
+    row = session.nearest(event.get("example_s", event["start_s"] + 0.1))
+    return Stop(session.r_s[row], as_caption(event), event["start_s"], event["end_s"])
+
+
 def _beat_of(session: Session, finding: Finding) -> int:
-    for event in session.result.summary.get("events", ()):
-        if (event["kind"], event["start_s"]) == (finding.code, finding.start_s):
-            return session.nearest(event.get("example_s", event["start_s"] + 0.1))
     inside = np.ones(len(session.r_s), bool)
     if finding.start_s is not None:
         end_s = finding.start_s if finding.end_s is None else finding.end_s

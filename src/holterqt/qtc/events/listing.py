@@ -153,10 +153,21 @@ def in_words(event: Event) -> str:
     length = f"{length_s:.1f} s" if length_s < 10 else duration(length_s)
     if event["kind"] == "pause":
         return f"no beat for {length}"
+    if event["kind"] == "bigeminy":
+        return f"bigeminy of {event['beats']:,} {event['label']} beats ({length})"
+    if event["kind"] == "long_after_pause":
+        usual = f"against a usual {event['usual_qt_ms']:.0f} ms"
+        return f"a QT of {event['qt_ms']:.0f} ms after {event['beats']:,} pauses, {usual}"
     rate = f" at {event['rate_bpm']:.0f} a minute" if event["rate_bpm"] else ""
     if event["beats"]:
         return f"a run of {event['beats']:,} ventricular beats{rate} ({length})"
     return f"a fast, wide rhythm{rate} ({length}), whose beats cannot be told apart"
+
+
+def as_caption(event: Event) -> str:
+    words, qtc_ms = in_words(event), event.get("qtc_before_ms")
+    before = f", after a QTc of {qtc_ms:.0f} ms" if qtc_ms else ""
+    return f"{words[0].upper()}{words[1:]}{before}."
 
 
 def _told(code: Code, events: Sequence[Event], line: Timeline) -> list[Finding]:

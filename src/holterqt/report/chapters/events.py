@@ -7,7 +7,7 @@ from holterqt.errors import HolterQTError
 from holterqt.io.recording import Recording
 from holterqt.pages.blocks import Block, Chapter, Table, Tile, Tiles
 from holterqt.pages.html import MISSING, count, counted, duration, number, sentence
-from holterqt.qtc.events.listing import BEFORE_S, Event, gravest_first, in_words
+from holterqt.qtc.events.listing import BEFORE_S, Event, as_caption, gravest_first, in_words
 from holterqt.report.chapters.examples import FULL_WIDTH_S, Strips
 from holterqt.report.view import View
 
@@ -90,11 +90,9 @@ def _strips(view: View, recording: Recording | None, ranks: slice) -> Iterator[B
         return
     for kind, name in _NAMES.items():
         for each in gravest_first(view.events(kind))[ranks]:
-            qtc_ms = each["qtc_before_ms"]
-            caption = in_words(each) + (f", after a QTc of {qtc_ms:.0f} ms" if qtc_ms else "")
             centre_s = each["start_s"] - _LEAD_IN_S + FULL_WIDTH_S / 2
             with suppress(*_UNREADABLE):
-                yield strips.stretch(name, centre_s, FULL_WIDTH_S, sentence(caption))
+                yield strips.stretch(name, centre_s, FULL_WIDTH_S, as_caption(each))
 
 
 def _exercise(view: View) -> Table:
