@@ -103,10 +103,17 @@ def test_a_run_has_a_strip_a_mark_and_a_stop_in_review_and_a_person_can_overrule
     for name in ("findings", "events"):
         stop = Tour(Session(folder), name).stop
         assert stop.time_s == pytest.approx(72, abs=0.5)
-        assert stop.message.startswith("A run of 8 ventricular beats at 150")
+        assert "ventricular beats at 150" in stop.message and "after a QTc of" in stop.message
 
     (folder / "edits.csv").write_text("action,time_s,end_s,label\nrelabel,71.9,75.3,Q\n")
     assert holterqt.analyze(folder).summary["events"] == []
+
+
+def test_a_normal_beat_parts_two_runs_and_is_counted_in_neither():
+    plain, run = [(normal(400), 1000)] * 30, [(ventricular(0, 400), 400)] * 3
+    ending = (ventricular(0, 400), 700)
+    samples = drawn([*plain, *[(normal(400), 560), *run, ending] * 2, *plain])
+    assert [each["beats"] for each in analysed(samples).summary["events"]] == [4, 4]
 
 
 def test_every_run_has_a_strip_and_the_lesser_ones_are_folded_away(tmp_path):

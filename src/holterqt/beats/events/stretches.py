@@ -15,7 +15,7 @@ from holterqt.beats.column_arrays import equals, numbers
 from holterqt.beats.events import windows as looking
 from holterqt.beats.events.windows import CORE, MARGIN, STEP_S
 from holterqt.beats.network import load_network
-from holterqt.beats.running import cover, long_runs, runs
+from holterqt.beats.running import cover, long_runs, runs, shifted
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.signal.chunks import in_order
@@ -33,7 +33,7 @@ _IF_LABELLED, _IN_THE_MEAN = 0.125, 0.75
 _SURE = 0.8
 # A wave that does not repeat itself needs more, since a loose electrode wanders much like that.
 _CERTAIN = 0.95
-# Without beats to count, a run lasts longer than two slow ones. Shorter breaks are bridged.
+# Without beats to count, a run lasts longer than two slow ones, and bridges shorter breaks.
 _LEAST_RUN_S, _BREAK_S = 3.0, 2.0
 # In a fast run, a longer step from beat to beat hides others.
 _HIDING_S = 0.75
@@ -111,8 +111,12 @@ def find_stretches(
     """In order of time. Also gives the beats that are surely ventricular."""
     r_s, least = numbers(beats, "r_s"), settings.detection.min_run_probability
     chance = seen.ventricular[(r_s / STEP_S).astype(int).clip(0, len(seen.ventricular) - 1)]
-    is_ventricular = chance > least * np.where(equals(beats, "label", "V", "Q"), _IF_LABELLED, 1)
-    is_ventricular &= ~equals(beats, "label", "P")
+    labelled = equals(beats, "label", "V")
+    # A ventricular beat's chance spills over onto the normal one beside it.
+    beside = shifted(labelled, 1, False) | shifted(labelled, -1, False)
+    needed = np.where(beside, max(_SURE, least), least)
+    needed[equals(beats, "label", "V", "Q")] = _IF_LABELLED * least
+    is_ventricular = (chance > needed) & ~equals(beats, "label", "P")
     of_beats = [
         span
         for span in beat_runs(r_s, is_ventricular)
@@ -123,7 +127,7 @@ def find_stretches(
         for span in _spans(seen.ventricular > least, 0.3, _LEAST_RUN_S)
         if _during(seen.ventricular, span).mean() > (_SURE if _rate_bpm(seen, span) else _CERTAIN)
     ]
-    running_s = joined(of_beats + of_signal, _BREAK_S)
+    running_s = joined(of_beats + joined(of_signal, _BREAK_S), 0)
     found = [Stretch("ventricular", *span, _rate_bpm(seen, span)) for span in running_s]
     found += [Stretch("still", *span) for span in _pauses(seen, r_s, running_s)]
     found += [

@@ -23,8 +23,9 @@ _ESTABLISHED = 4
 _ODD_TIMES_USUAL = 6
 # A rare shape that is on time and correlates this well with the dominant one is conducted too.
 _NEARLY_ALIKE = 0.8
-# A shape keeps step with the rhythm if under this share of its beats is early.
-_SELDOM_EARLY = 0.15
+# A shape keeps step with the rhythm if under this share of its beats is early. It comes in runs
+# if over that share of their neighbours has it too.
+_SELDOM_EARLY, _IN_RUNS = 0.15, 0.7
 # So many groups before and after one are searched for its shape.
 _VOTING_GROUPS = 20
 
@@ -66,7 +67,7 @@ def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeS
 
     # A new posture, a lead that fails or a passing bundle branch block: another shape, in step.
     after_p = (timing.with_p > 0.6) & (groups.p_mv > 0.6 * groups.p_mv[dominant])
-    takes_over = established & (timing.early < 0.3) & (timing.in_run > 0.7)
+    takes_over = established & (timing.early < 0.3) & (timing.in_run > _IN_RUNS)
     takes_over &= after_p | (~wider & (everyone == leader))
     leads = (takes_over | (to_dominant > settings.same_correlation))[leader]
     likeness = np.where(leads, np.maximum(to_dominant, to_leader), to_dominant)
@@ -87,8 +88,9 @@ def label_by_shape(beats: Beats, rr_ms: Floats, groups: Groups, settings: ShapeS
     on_time[:-1] &= on_time[1:]
     excused = on_time & ~established[group] & (noisy | (~wider & (likeness > _NEARLY_ALIKE))[group])
     # Artefact and aberrant conduction change shapes too. A ventricular beat is early or late, or
-    # else wide and without a P wave.
-    in_step = on_time & ((timing.early < _SELDOM_EARLY) & (after_p | ~wider))[group]
+    # else has no P wave and is wide or one of a run.
+    as_conducted = after_p | ~wider & (timing.in_run < _IN_RUNS)
+    in_step = on_time & ((timing.early < _SELDOM_EARLY) & as_conducted)[group]
     unknown = in_step | noisy & (~established & ~wider)[group]
     label = np.select(
         [paced[group], (alike | own)[group] | excused, unknown],

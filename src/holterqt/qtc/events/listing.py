@@ -15,7 +15,7 @@ from holterqt.findings import Code, Finding
 from holterqt.qtc.events.after_pauses import after_pauses
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, StageResult
+from holterqt.stage import Bools, Floats, StageResult
 from holterqt.wording import duration
 
 Event = dict[str, Any]
@@ -24,6 +24,10 @@ BEFORE_S = 300.0
 _LEAST_BEATS_BEFORE = 3
 # Bigeminy has this many ectopic beats, each after one normal beat.
 _BIGEMINY_BEATS = 3
+# A run's beats are counted if they are this share of those that the wave's own rate implies, and
+# gaps take up less than that share of it.
+_FOUND_SHARE, _MOST_IN_GAPS = 0.85, 0.25
+_GAP_TIMES_USUAL, _LEAST_GAP_S = 1.8, 0.8
 # In a table, a longer RR is a gap in the recording.
 _LONGEST_TABLED_PAUSE_S = 20.0
 # So many events of a kind have a finding. The summary lists all.
@@ -91,12 +95,7 @@ def _runs(
     for start_s, end_s in joined(spans_s, 0):
         r_s = line.r_s[line.between(start_s, end_s)]
         rate_bpm = seen.get((start_s, end_s), {}).get("rate_bpm")
-        # The beats count only if they fill the stretch; in torsades few are found.
-        steps_s = np.diff(r_s, prepend=start_s, append=end_s)
-        is_counted = len(r_s) >= RUN_BEATS and steps_s.max() < max(
-            1.8 * np.median(steps_s[1:-1]), 0.8
-        )
-        is_counted &= not rate_bpm or len(r_s) > 0.75 * rate_bpm * (end_s - start_s) / 60
+        is_counted = _fill(r_s, start_s, end_s, rate_bpm)
         yield {
             "kind": "ventricular_run",
             "start_s": start_s,
@@ -104,6 +103,16 @@ def _runs(
             "beats": len(r_s) if is_counted else None,
             "rate_bpm": 60 / np.diff(r_s).mean() if is_counted else rate_bpm,
         }
+
+
+def _fill(r_s: Floats, start_s: float, end_s: float, rate_bpm: float | None) -> bool:
+    """Whether the detected beats account for a run. In torsades few are found."""
+    if len(r_s) < RUN_BEATS:
+        return False
+    steps_s, length_s = np.diff(r_s, prepend=start_s, append=end_s), end_s - start_s
+    gaps_s = steps_s[steps_s > max(_GAP_TIMES_USUAL * np.median(steps_s[1:-1]), _LEAST_GAP_S)]
+    enough = len(r_s) + 1 > _FOUND_SHARE * (rate_bpm or 0) * length_s / 60
+    return enough and bool(gaps_s.sum() < _MOST_IN_GAPS * length_s)
 
 
 def _pauses(beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline) -> Spans:
