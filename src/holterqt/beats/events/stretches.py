@@ -29,6 +29,8 @@ _WINDOWS_AT_ONCE = 32
 # As shares of the chance that a beat needs: that of one whose shape is not normal, and
 # the mean over a run.
 _IF_LABELLED, _IN_THE_MEAN = 0.125, 0.75
+# A beat whose chance dips to this share of both its neighbours' is a conducted one between them.
+_DIP = 0.25
 # From this chance on, the network overrules a beat's label, and needs no beats to find a run.
 _SURE = 0.8
 # A wave that does not repeat itself needs more, since a loose electrode wanders much like that.
@@ -116,7 +118,8 @@ def find_stretches(
     beside = shifted(labelled, 1, False) | shifted(labelled, -1, False)
     needed = np.where(beside, max(_SURE, least), least)
     needed[equals(beats, "label", "V", "Q")] = _IF_LABELLED * least
-    is_ventricular = (chance > needed) & ~equals(beats, "label", "P")
+    flanks = np.minimum(shifted(chance, 1, 0), shifted(chance, -1, 0))
+    is_ventricular = (chance > np.maximum(needed, _DIP * flanks)) & ~equals(beats, "label", "P")
     of_beats = [
         span
         for span in beat_runs(r_s, is_ventricular)
