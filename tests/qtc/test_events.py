@@ -103,7 +103,8 @@ def test_a_run_has_a_strip_a_mark_and_a_stop_in_review_and_a_person_can_overrule
     for name in ("findings", "events"):
         stop = Tour(Session(folder), name).stop
         assert stop.time_s == pytest.approx(72, abs=0.5)
-        assert "ventricular beats at 150" in stop.message and "after a QTc of" in stop.message
+        assert "ventricular beats at 150" in stop.message
+        assert "after a QTc of" in stop.message
 
     (folder / "edits.csv").write_text("action,time_s,end_s,label\nrelabel,71.9,75.3,Q\n")
     assert holterqt.analyze(folder).summary["events"] == []

@@ -110,7 +110,8 @@ def _fill(r_s: Floats, start_s: float, end_s: float, rate_bpm: float | None) -> 
     if len(r_s) < RUN_BEATS:
         return False
     steps_s, length_s = np.diff(r_s, prepend=start_s, append=end_s), end_s - start_s
-    gaps_s = steps_s[steps_s > max(_GAP_TIMES_USUAL * np.median(steps_s[1:-1]), _LEAST_GAP_S)]
+    usual_s = float(np.median(steps_s[1:-1]))
+    gaps_s = steps_s[steps_s > max(_GAP_TIMES_USUAL * usual_s, _LEAST_GAP_S)]
     enough = len(r_s) + 1 > _FOUND_SHARE * (rate_bpm or 0) * length_s / 60
     return enough and bool(gaps_s.sum() < _MOST_IN_GAPS * length_s)
 
