@@ -50,6 +50,12 @@ def overlapped(spans, others) -> int:
     return sum(any(a < d and c < b for c, d in others) for a, b in spans)
 
 
+def mostly_in(span, others) -> bool:
+    """Whether a run is less than a minute longer than twice the annotated time within it."""
+    inside_s = sum(max(min(span[1], d) - max(span[0], c), 0) for c, d in others)
+    return span[1] - span[0] < 2 * inside_s + 60
+
+
 def runs(folds: str = "") -> None:
     counts = Counter[str]()
     for path in sorted([*DATA.glob("vfdb/*.hea"), *DATA.glob("mitdb/*.hea")]):
@@ -67,11 +73,13 @@ def runs(folds: str = "") -> None:
             true = [(time_s[a], time_s[b - 1]) for a, b in spans if b - a >= 3]
         own = {"true": len(true), "found": overlapped(true, ours)}
         own |= {"ours": len(ours), "right": overlapped(ours, true)}
+        own["buried"] = own["found"] - overlapped(true, [s for s in ours if mostly_in(s, true)])
         counts.update({f"{source} {name}": count for name, count in own.items()})
         if true or ours:
             print(f"  {source}/{path.stem}: {own}", flush=True)
     print(
-        f"vfdb: {counts['vfdb found']} of {counts['vfdb true']} episodes of 5 s are found\n"
+        f"vfdb: {counts['vfdb found']} of {counts['vfdb true']} episodes of 5 s are found, "
+        f"{counts['vfdb buried']} of them only within a far longer run\n"
         f"MIT-BIH: {counts['mitdb found']} of {counts['mitdb true']} runs are found, and "
         f"{counts['mitdb right']} of our {counts['mitdb ours']} are true"
     )

@@ -89,6 +89,7 @@ def test_a_wide_run_has_ventricular_beats_and_their_rate(rr_ms):
     analysis = analysed(wide_run(rr_ms, 30))
     (event,) = analysis.summary["events"]
     assert event["rate_bpm"] == pytest.approx(60_000 / rr_ms, rel=0.05)
+    assert "fastest_bpm" not in event
     assert analysis.summary["ectopy"]["ventricular"] == pytest.approx(30, abs=2)
     assert "ventricular_run" in codes(analysis)
 
@@ -108,6 +109,19 @@ def test_a_run_has_a_strip_a_mark_and_a_stop_in_review_and_a_person_can_overrule
 
     (folder / "edits.csv").write_text("action,time_s,end_s,label\nrelabel,71.9,75.3,Q\n")
     assert holterqt.analyze(folder).summary["events"] == []
+
+
+def test_a_long_run_does_not_hide_a_faster_burst(tmp_path):
+    slow, fast = np.tile(ventricular(0, 480)[:120], (50, 1)), ventricular(0, 260)[:65]
+    filling = np.vstack([slow, np.tile(fast, (30, 1)), slow])
+    analysis = analysed(interrupted(len(filling) / FS, filling))
+    (event,) = analysis.summary["events"]
+    assert event["rate_bpm"] < 150
+    assert event["fastest_bpm"] == pytest.approx(60_000 / 260, rel=0.06)
+    assert 0 < event["example_s"] - START_S - 50 * 0.48 < 30 * 0.26
+    assert "with a burst at" in analysis.summary["findings"][0]["message"]
+    page = (analysis.save(tmp_path) / "report.html").read_text(encoding="utf-8")
+    assert "The burst within a run" in page
 
 
 def test_a_normal_beat_parts_two_runs_and_is_counted_in_neither():

@@ -15,7 +15,7 @@ from holterqt.beats.column_arrays import equals, numbers
 from holterqt.beats.events import windows as looking
 from holterqt.beats.events.windows import CORE, MARGIN, STEP_S
 from holterqt.beats.network import load_network
-from holterqt.beats.running import cover, long_runs, runs, shifted
+from holterqt.beats.running import cover, long_runs, running_median, runs, shifted
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.signal.chunks import in_order
@@ -57,6 +57,9 @@ class Stretch:
     end_s: float
     # By the signal's own repetition, where it has one.
     rate_bpm: float | None = None
+    # Of a run: the highest rate that it keeps up for a while, and when.
+    fastest_bpm: float | None = None
+    fastest_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,10 @@ def find_stretches(
         if _during(seen.ventricular, span).mean() > (_SURE if _rate_bpm(seen, span) else _CERTAIN)
     ]
     running_s = joined(of_beats + joined(of_signal, _BREAK_S), 0)
-    found = [Stretch("ventricular", *span, _rate_bpm(seen, span)) for span in running_s]
+    found = [
+        Stretch("ventricular", *span, _rate_bpm(seen, span), *_fastest(seen, span))
+        for span in running_s
+    ]
     found += [Stretch("still", *span) for span in _pauses(seen, r_s, running_s)]
     found += [
         Stretch("undetected", *span, _rate_bpm(seen, span))
@@ -183,6 +189,16 @@ def _during(steps: Floats, span_s: tuple[float, float]) -> Floats:
 def _rate_bpm(seen: Seen, span_s: tuple[float, float]) -> float | None:
     cycles_s = _during(seen.cycle_s, span_s)
     return 60 / float(np.median(cycles_s[cycles_s > 0])) if (cycles_s > 0).mean() > 0.3 else None
+
+
+def _fastest(seen: Seen, span_s: tuple[float, float]) -> tuple[float, float] | tuple[()]:
+    if span_s[1] - span_s[0] < 2 * _LEAST_RUN_S:
+        return ()
+    cycles_s = _during(seen.cycle_s, span_s)
+    rates_bpm = np.divide(60, cycles_s, out=np.zeros(len(cycles_s)), where=cycles_s > 0)
+    kept_bpm = running_median(rates_bpm, round(_LEAST_RUN_S / STEP_S))
+    step = int(kept_bpm.argmax())
+    return (float(kept_bpm[step]), span_s[0] + step * STEP_S) if kept_bpm[step] else ()
 
 
 def _pauses(seen: Seen, r_s: Floats, running_s: Spans) -> Iterator[tuple[float, float]]:

@@ -28,6 +28,8 @@ _BIGEMINY_BEATS = 3
 # gaps take up less than that share of it.
 _FOUND_SHARE, _MOST_IN_GAPS = 0.85, 0.25
 _GAP_TIMES_USUAL, _LEAST_GAP_S = 1.8, 0.8
+# A long, slow run must not hide a burst that is this many times as fast.
+_BURST_TIMES_USUAL = 1.4
 # In a table, a longer RR is a gap in the recording.
 _LONGEST_TABLED_PAUSE_S = 20.0
 # So many events of a kind have a finding. The summary lists all.
@@ -94,15 +96,14 @@ def _runs(
     ]
     for start_s, end_s in joined(spans_s, 0):
         r_s = line.r_s[line.between(start_s, end_s)]
-        rate_bpm = seen.get((start_s, end_s), {}).get("rate_bpm")
-        is_counted = _fill(r_s, start_s, end_s, rate_bpm)
-        yield {
-            "kind": "ventricular_run",
-            "start_s": start_s,
-            "end_s": end_s,
-            "beats": len(r_s) if is_counted else None,
-            "rate_bpm": 60 / np.diff(r_s).mean() if is_counted else rate_bpm,
-        }
+        stretch = seen.get((start_s, end_s), {})
+        is_counted = _fill(r_s, start_s, end_s, stretch.get("rate_bpm"))
+        rate_bpm = 60 / np.diff(r_s).mean() if is_counted else stretch.get("rate_bpm")
+        event = {"kind": "ventricular_run", "start_s": start_s, "end_s": end_s}
+        event |= {"beats": len(r_s) if is_counted else None, "rate_bpm": rate_bpm}
+        if (stretch.get("fastest_bpm") or 0) > _BURST_TIMES_USUAL * (rate_bpm or np.inf):
+            event |= {"fastest_bpm": stretch["fastest_bpm"], "example_s": stretch["fastest_s"]}
+        yield event
 
 
 def _fill(r_s: Floats, start_s: float, end_s: float, rate_bpm: float | None) -> bool:
@@ -169,9 +170,10 @@ def in_words(event: Event) -> str:
         usual = f"against a usual {event['usual_qt_ms']:.0f} ms"
         return f"a QT of {event['qt_ms']:.0f} ms after {event['beats']:,} pauses, {usual}"
     rate = f" at {event['rate_bpm']:.0f} a minute" if event["rate_bpm"] else ""
+    burst = f", with a burst at {event['fastest_bpm']:.0f}" if "fastest_bpm" in event else ""
     if event["beats"]:
-        return f"a run of {event['beats']:,} ventricular beats{rate} ({length})"
-    return f"a fast, wide rhythm{rate} ({length}), whose beats cannot be told apart"
+        return f"a run of {event['beats']:,} ventricular beats{rate} ({length}){burst}"
+    return f"a fast, wide rhythm{rate} ({length}){burst}, whose beats cannot be told apart"
 
 
 def as_caption(event: Event) -> str:

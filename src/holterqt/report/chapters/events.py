@@ -37,7 +37,7 @@ def events(view: View, recording: Recording | None) -> Chapter | None:
 
 def more_events(view: View, recording: Recording | None) -> Chapter | None:
     blocks = list(_strips(view, recording, slice(_OPEN_STRIPS, _MOST)))
-    title = f"Strips of {counted(len(blocks), 'more event')}"
+    title = f"More events, in {counted(len(blocks), 'strip')}"
     return Chapter("more-events", title, blocks, folded=True) if blocks else None
 
 
@@ -90,9 +90,11 @@ def _strips(view: View, recording: Recording | None, ranks: slice) -> Iterator[B
         return
     for kind, name in _NAMES.items():
         for each in gravest_first(view.events(kind))[ranks]:
-            centre_s = each["start_s"] - _LEAD_IN_S + FULL_WIDTH_S / 2
-            with suppress(*_UNREADABLE):
-                yield strips.stretch(name, centre_s, FULL_WIDTH_S, as_caption(each))
+            centres_s = {"The burst within a run": each["example_s"]} if "example_s" in each else {}
+            centres_s[name] = each["start_s"] - _LEAD_IN_S + FULL_WIDTH_S / 2
+            for title, centre_s in centres_s.items():
+                with suppress(*_UNREADABLE):
+                    yield strips.stretch(title, centre_s, FULL_WIDTH_S, as_caption(each))
 
 
 def _exercise(view: View) -> Table:
