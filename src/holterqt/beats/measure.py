@@ -92,6 +92,7 @@ def measure(
     table = finish_table(table, settings, labels_given=labels_given)
     stretches: list[Stretch] = []
     if look_for_events and span_s is None:
+        release_freed_memory(len(table))
         signal = recording.select(leads)
         seen = look(signal, table, conditioner.survey.qrs_mv, settings)
         stretches, ventricular = find_stretches(seen, table, settings)

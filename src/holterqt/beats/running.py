@@ -77,8 +77,10 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
 
 def cover(count: int, starts: Ints, stops: Ints) -> Bools:
     """Flags that are true inside any of the stretches."""
-    depth = np.bincount(starts, minlength=count + 1) - np.bincount(stops, minlength=count + 1)
-    return np.cumsum(depth)[:count] > 0
+    depth = np.zeros(count + 1, np.int32)
+    np.add.at(depth, starts, 1)
+    np.add.at(depth, stops, -1)
+    return np.cumsum(depth, out=depth)[:count] > 0
 
 
 def long_runs(flags: Bools, at_least: int) -> Bools:

@@ -1,12 +1,13 @@
 """The places that need a second look, and the signal there as the network `events` reads it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.beats.running import shifted
+from holterqt.beats.running import cover, shifted
 from holterqt.io.recording import Recording
 from holterqt.signal import faults, fir
 from holterqt.stage import Bools, Floats, Ints
@@ -56,8 +57,7 @@ def suspect_windows(beats: pd.DataFrame, span_s: tuple[float, float]) -> Ints:
     length_s, count = CORE * STEP_S, int(span_s[1] // (CORE * STEP_S)) + 1
     first = ((r_s[:-1][suspect] - 1).clip(span_s[0]) // length_s).astype(int)
     last = ((r_s[1:][suspect] + 1).clip(max=span_s[1]) // length_s).astype(int)
-    opened = np.bincount(first, minlength=count + 1) - np.bincount(last + 1, minlength=count + 1)
-    return np.flatnonzero(np.cumsum(opened)[:count])
+    return np.flatnonzero(cover(count, first, last + 1))
 
 
 def step_times_s(windows: Ints) -> Floats:
@@ -74,9 +74,7 @@ def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: fl
     around = fir.smoother(_LEVEL_STEPS)
     power = around(_by_step(wave**2).mean(axis=3))
     level = np.sqrt(power + np.float32(0.004**2))[..., None]
-    likeness = np.stack(
-        [around(_by_step(_times_later(wave, lag)).mean(axis=3)) for lag in _LAGS.tolist()], 3
-    )
+    likeness = np.stack([around(product) for product in _lagged_products(wave)], 3)
     likeness = np.clip(likeness / level**2, -1, 1)
     # A slow wave is like itself a moment later too. A cycle comes after a trough.
     recurring = np.where(np.minimum.accumulate(likeness, axis=3) < likeness - 0.1, likeness, -1)
@@ -84,7 +82,7 @@ def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: fl
     best = recurring.max(axis=3, keepdims=True)
     near_best = recurring >= best - 0.1 * np.abs(best)
     # The network reads where the first such peak begins. The cycle is at its summit.
-    falls = np.diff(recurring, axis=3, append=-1) <= 0
+    falls = np.diff(recurring, axis=3, append=np.float32(-1)) <= 0
     flank_s, cycle_s = (
         _LAGS[where.argmax(axis=3)] * np.float32(2 / _RATE)
         for where in (near_best, near_best & falls)
@@ -108,10 +106,15 @@ def _by_step(values: Floats) -> Floats:
     return values.reshape(*values.shape[:2], _STEPS, -1)
 
 
-def _times_later(wave: Floats, lag: int) -> Floats:
-    product = np.zeros_like(wave)
-    product[..., lag // 2 : lag // 2 - lag] = wave[..., :-lag] * wave[..., lag:]
-    return product
+def _lagged_products(wave: Floats) -> Iterator[Floats]:
+    """For each lag and step, the mean of the wave half a lag before times that half a lag after."""
+    reach, length = int(_LAGS[-1]), wave.shape[2]
+    padded = np.pad(wave, ((0, 0), (0, 0), (reach, reach)))
+    for lag in _LAGS.tolist():
+        before, after = (
+            _by_step(padded[..., reach - lag // 2 + shift :][..., :length]) for shift in (0, lag)
+        )
+        yield np.einsum("...i,...i", before, after) / before.shape[3]
 
 
 def _samples(recording: Recording, starts_s: Floats) -> tuple[Floats, Bools]:
