@@ -229,6 +229,26 @@ def test_a_second_t_end_is_told_with_the_qtc_by_each(analysed, rows, other_s, sp
         assert "400 ms by the end that was chosen, and 540 ms by the other" in finding.message
 
 
+def test_an_earlier_and_a_later_t_end_are_both_named(analysed):
+    t_end_s, away_s = SECOND + 0.86, np.resize([-0.06, -0.06, 0.14, np.nan], 1800)
+    result = analysed(at_60(), t_end_s=t_end_s, t_end_alt_s=t_end_s + away_s)
+    (finding,) = shown(result)
+    assert finding.message.startswith("In 75% of the beats")
+    assert "340 ms by an earlier one, and 540 ms by a later one" in finding.message
+    assert result.summary["headline"]["other_t_ends"] == [
+        {"side": "earlier", "share": 0.5, "qtc_ms": pytest.approx(340)},
+        {"side": "later", "share": 0.25, "qtc_ms": pytest.approx(540)},
+    ]
+
+
+def test_beats_that_took_the_rival_end_do_not_make_a_third(analysed):
+    """Two beats in five end at 340 ms, and their other end is the 400 ms of the rest."""
+    qt_ms = np.where(SECOND % 5 < 2, 340, 400)
+    other_s = np.where(qt_ms == 340, SECOND + 0.86, np.nan)
+    result = analysed(at_60(qt_ms), t_end_s=SECOND + 0.46 + qt_ms / 1000, t_end_alt_s=other_s)
+    assert "400 ms by the end that was chosen, and 340 ms by the other" in shown(result)[0].message
+
+
 def test_of_two_qrs_shapes_the_narrow_one_gives_the_headline(analysed):
     wide = SECOND % 300 < 200
     table = at_60(np.where(wide, 447, 400)).assign(qrs_ms=np.where(wide, 135, 90))

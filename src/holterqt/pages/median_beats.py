@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,13 +29,22 @@ _MARKERS = {
     "q_onset_s": Key("QRS onset", BLUE),
     "s_end_s": Key("QRS end", BLUE, "dashed"),
     "t_end_s": Key("T end", VERMILION),
-    "t_end_alt_s": Key("other T end", VERMILION, "dashed"),
 }
+_OTHER_END = Key("other T end", VERMILION, "dashed")
 # The QRS is cut off at this multiple of the ST-T's height, so that the T end can be judged.
 _ROOM_FOR_QRS = 1.6
 _PAPER_MM, _HEAD_MM, _FOOT_MM = (90, 60), 5, 5
 _DASHES_MM = {"line": "none", "dashed": "1 .7", "dotted": ".3 .6"}
 _MM_PER_POINT = 0.24
+
+
+class _Label(NamedTuple):
+    """A T end's QT in words, beside its line."""
+
+    at_ms: float
+    words: str
+    is_before: bool
+    row: int
 
 
 @dataclass(frozen=True)
@@ -47,13 +56,11 @@ class _Layout:
     # Each with the width of its line in points.
     traces: list[tuple[Key, Floats, float]]
     markers: list[tuple[Key, float]]
-    # Each T end with its QT in words, and the side of its line that they stand on.
-    labels: list[tuple[float, str, Literal["before", "after"]]]
+    labels: list[_Label]
 
     @property
     def keys(self) -> list[Key]:
-        of_traces = dict.fromkeys(key for key, _, _ in self.traces)
-        return [*of_traces, *(key for key, _ in self.markers)]
+        return list(dict.fromkeys(key for key, *_ in (*self.traces, *self.markers)))
 
 
 def _lay_out(waves: Waves, whole_qrs: bool) -> _Layout:
@@ -67,10 +74,11 @@ def _lay_out(waves: Waves, whole_qrs: bool) -> _Layout:
     st_t_mv = extent_from_zero(all_mv[:, waves.in_st_t])
     if not whole_qrs and (room_mv := _ROOM_FOR_QRS * np.abs(st_t_mv).max()):
         low_mv, high_mv = max(low_mv, st_t_mv[0] - room_mv / 8), min(high_mv, room_mv)
-    placed = {name: ms for name, ms in waves.markers_ms.items() if np.isfinite(ms)}
-    markers = [(_MARKERS[name], ms) for name, ms in placed.items()]
+    markers = [(key, waves.markers_ms[name]) for name, key in _MARKERS.items()]
+    markers = [(key, ms) for key, ms in markers if np.isfinite(ms)]
+    markers += [(_OTHER_END, ms) for ms in waves.other_ends_ms]
     level_mv = (low_mv, high_mv) if high_mv > low_mv else (-1.0, 1.0)
-    return _Layout((first_ms, last_ms), level_mv, traces, markers, _labels(placed, waves.valid))
+    return _Layout((first_ms, last_ms), level_mv, traces, markers, _labels(waves))
 
 
 def _traces(waves: Waves) -> list[tuple[Key, Floats, float]]:
@@ -84,13 +92,13 @@ def _traces(waves: Waves) -> list[tuple[Key, Floats, float]]:
     return [*leads, (Key("magnitude", INK), waves.magnitude_mv, 1.4)]
 
 
-def _labels(placed_ms: dict[str, float], valid: bool) -> list[Any]:
-    ends = sorted({"t_end_s", "t_end_alt_s"} & placed_ms.keys(), key=placed_ms.__getitem__)
-    labels = []
-    for name, side in zip(ends, ("before", "after"), strict=False):
-        qt_ms = placed_ms[name] - placed_ms["q_onset_s"]
-        words = f"{'QT' if name == 't_end_s' else 'or'} {qt_ms:.0f} ms"
-        labels.append((placed_ms[name], words if valid else f"({words})", side))
+def _labels(waves: Waves) -> list[_Label]:
+    """The chosen end's stands in the first row, and those of the others lean away from it."""
+    end_ms, labels = waves.markers_ms["t_end_s"], []
+    for ms in [end_ms, *waves.other_ends_ms] if np.isfinite(waves.qt_ms) else ():
+        words = f"{'QT' if ms == end_ms else 'or'} {ms - waves.markers_ms['q_onset_s']:.0f} ms"
+        words = words if waves.valid else f"({words})"
+        labels.append(_Label(ms, words, is_before=ms <= end_ms, row=int(ms != end_ms)))
     return labels
 
 
@@ -102,14 +110,14 @@ def draw_beat(axes: "Axes", waves: Waves, *, whole_qrs: bool = False) -> list[Ke
         axes.plot(waves.time_ms, trace_mv, linewidth=width, label=key.label, **key.stroke)
     for key, ms in layout.markers:
         axes.axvline(ms, linewidth=1, label=key.label, **key.stroke)
-    for ms, words, side in layout.labels:
+    for ms, words, is_before, row in layout.labels:
         axes.annotate(
             words,
             (ms, 0.98),
-            (-3 if side == "before" else 3, 0),
+            (-3 if is_before else 3, -12 * row),
             xycoords=("data", "axes fraction"),
             textcoords="offset points",
-            ha="right" if side == "before" else "left",
+            ha="right" if is_before else "left",
             va="top",
             color=VERMILION,
         )
@@ -140,9 +148,9 @@ def beat_on_paper(
         paper.line(
             (x(ms), 1), (x(ms), paper.height_mm - _FOOT_MM), key.colour, 0.24, _DASHES_MM[key.mark]
         )
-    for ms, words, side in layout.labels:
-        shift_mm, anchor = (-1, "end") if side == "before" else (1, "start")
-        paper.text(x(ms) + shift_mm, 3.6, words, VERMILION, anchor, bold=True)
+    for ms, words, is_before, row in layout.labels:
+        shift_mm, anchor = (-1, "end") if is_before else (1, "start")
+        paper.text(x(ms) + shift_mm, 3.6 + 3.2 * row, words, VERMILION, anchor, bold=True)
     gain = f"{mm_per_mv:g} mm/mV" if calibrated else "gain unknown"
     paper.text(paper.width_mm - 1, paper.height_mm - 1.5, f"{mm_per_s} mm/s, {gain}", GREY, "end")
     return paper.picture(alt, layout.keys)

@@ -86,18 +86,20 @@ def beat_picture(
     *,
     reference_s: Sequence[float] = (),
     beside: Sequence[Beat] = (),
+    named_ends_ms: Sequence[float] = (),
     calibrated: bool = True,
 ) -> Picture:
     """One beat enlarged: all leads overlaid, and below them the magnitude scaled to its T wave.
 
     `beat` is a row of the beat table; the strip should run from 0.4 s before its R to 1.2 s
     after. `reference_s` are times that someone else has marked. The paper also has room for the
-    beats `beside` it, so that their pictures share one time axis.
+    beats `beside` it, so that their pictures share one time axis. `named_ends_ms` are as in `Waves`.
     """
     paper = Paper(*_BEAT_SIZE_MM)
     onset_s, end_s = _value(beat, "q_onset_s"), _value(beat, "t_end_s")
-    other_s = _value(beat, "t_end_alt_s")
-    marked_s = [*reference_s]
+    others_s = [end_s + ms / 1000 for ms in named_ends_ms] or [_value(beat, "t_end_alt_s")]
+    others_s = list(filter(is_number, others_s))
+    marked_s = [*reference_s, *others_s]
     for each in (beat, *beside):
         marked_s += [_value(each, name) for name in ("q_onset_s", "t_end_s", "t_end_alt_s")]
         marked_s += [each["r_s"] - 0.04, each["r_s"] + 0.3]
@@ -137,8 +139,8 @@ def beat_picture(
         paper.dot(x(_value(beat, "t_tangent_s")), y(_value(beat, "t_tangent_mv")), VERMILION)
     elif rule and isinstance(rule, str):
         paper.text(x(end_s) + 1, 37, rule, VERMILION)
-    other_x = x(other_s)
-    paper.line((other_x, _HEAD_MM), (other_x, paper.height_mm - _FOOT_MM), VERMILION, 0.24, _DASHES)
+    for at in map(x, others_s):
+        paper.line((at, _HEAD_MM), (at, paper.height_mm - _FOOT_MM), VERMILION, 0.24, _DASHES)
     for time in reference_s:
         paper.line((x(time), _HEAD_MM), (x(time), paper.height_mm - _FOOT_MM), GREEN, 0.4, ".4 .6")
     if is_number(end_s - onset_s):
@@ -150,7 +152,7 @@ def beat_picture(
     paper.text(paper.width_mm - 1, 41, "VM", INK, "end", bold=True)
     scale = f"{_scale_words(mm_per_s, gain, calibrated)}; VM scaled to its T wave"
     paper.text(1, paper.height_mm - 1.5, scale, GREY)
-    keys = [_OTHER_END_KEY] * is_number(other_s) + [REFERENCE_KEY] * bool(len(reference_s))
+    keys = [_OTHER_END_KEY] * bool(others_s) + [REFERENCE_KEY] * bool(len(reference_s))
     return paper.picture(alt, (*MARKER_KEYS, *keys))
 
 

@@ -27,6 +27,8 @@ class Waves:
     # When in the recording it lies, and the RR interval there.
     r_s: float
     rr_ms: float
+    # Where a finding names other T ends, they replace this beat's own: how far after its T end.
+    named_ends_ms: tuple[float, ...] = ()
 
     @classmethod
     def marked_as(
@@ -65,8 +67,13 @@ class Waves:
         return float(np.nan_to_num(self.markers_ms[marker], nan=_USUAL_MS[marker]))
 
     @property
+    def other_ends_ms(self) -> list[float]:
+        named_ms = [self.markers_ms["t_end_s"] + ms for ms in self.named_ends_ms]
+        return [ms for ms in named_ms or [self.markers_ms["t_end_alt_s"]] if np.isfinite(ms)]
+
+    @property
     def last_ms(self) -> float:
-        return float(np.fmax(self.near_ms("t_end_s"), self.markers_ms["t_end_alt_s"]))
+        return max([self.near_ms("t_end_s"), *self.other_ends_ms])
 
     @property
     def in_st_t(self) -> Bools:

@@ -1,6 +1,6 @@
 """One rhythm's QTc, and what it rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -10,6 +10,16 @@ class Family:
     shape: int
     share: float
     qrs_ms: float | None
+    qtc_ms: float
+
+
+@dataclass(frozen=True)
+class OtherEnd:
+    """A T end "earlier" or "later" than the chosen one, the share of beats that have it, and
+    the QTc by it."""
+
+    side: str
+    share: float
     qtc_ms: float
 
 
@@ -47,5 +57,6 @@ class Estimate:
     reading_error_ms: float
     # Each of these only with the finding that explains it.
     other_shape: Family | None = None
-    qtc_other_t_end_ms: float | None = None
+    other_t_ends: list[OtherEnd] = field(default_factory=list)
+    qtc_other_t_end_ms: float | None = None  # by the first of those
     formula_range_ms: list[float] | None = None

@@ -26,7 +26,7 @@ from holterqt.qtc.doubts.recording import (
 )
 from holterqt.qtc.doubts.remedies import commonest_reason
 from holterqt.qtc.doubts.shapes import split_by_shape, two_shapes
-from holterqt.qtc.doubts.t_end import ambiguous_throughout, qtc_by_other_end, two_ends
+from holterqt.qtc.doubts.t_end import ambiguous_throughout, other_ends, qtc_by_other_end
 from holterqt.qtc.estimate import Estimate
 from holterqt.qtc.interval import median_interval
 from holterqt.qtc.part import Part
@@ -87,11 +87,11 @@ def _checked_estimate(
     _require_beats(beats, part, settings)
     counts, other_shape = split_by_shape(beats, part.qtc_ms, settings)
     estimate, qtc_ms = _estimate(beats, part, counts, settings), part.qtc_ms[counts]
-    ends, ambiguous = two_ends(qtc_ms, qtc_by_other_end(beats, part, settings)[counts]), []
-    if ends and ends.share >= settings.ambiguous_share:
-        ends = ends.around(estimate.qtc_ms)
-        ambiguous = [ambiguous_throughout(ends)]
-        estimate = replace(estimate, qtc_other_t_end_ms=ends.other_ms)
+    other_ms, ambiguous = qtc_by_other_end(beats, part, settings)[counts], []
+    share = float(np.isfinite(other_ms).mean())
+    if share >= settings.ambiguous_share and (ends := other_ends(qtc_ms, other_ms)):
+        ambiguous = [ambiguous_throughout(share, estimate.qtc_ms, ends)]
+        estimate = replace(estimate, other_t_ends=ends, qtc_other_t_end_ms=ends[0].qtc_ms)
     found = [
         *part.findings,
         *doubts_about_rhythm(beats, counts, estimate),

@@ -123,8 +123,9 @@ def _other_readings(view: View) -> dict[str, list[float]]:
     headline, ranges = view.headline, {}
     if formula_ms := headline.get("formula_range_ms"):
         ranges["By another correction for heart rate"] = formula_ms
-    if other_ms := headline.get("qtc_other_t_end_ms"):
-        ranges["By the other T end"] = sorted([headline["qtc_ms"], other_ms])
+    if ends_ms := view.other_t_ends_ms:
+        ends_ms = [*ends_ms, headline["qtc_ms"]]
+        ranges["By another T end"] = [min(ends_ms), max(ends_ms)]
     return ranges
 
 

@@ -12,7 +12,7 @@ from holterqt.pages.blocks import Block, Note
 from holterqt.qtc.timeline import Timeline
 from holterqt.report.clock import Clock
 from holterqt.result import Result
-from holterqt.stage import Floats, Origin
+from holterqt.stage import Bools, Floats, Origin
 from holterqt.wording import formula_name
 
 Entry = dict[str, Any]
@@ -86,6 +86,27 @@ class View(Timeline):
     def reading_error_ms(self) -> float:
         """The headline's. The first release gave none."""
         return float(self.headline.get("reading_error_ms", self.settings.qtc.reading_error_ms))
+
+    def behind(self, part: Entry) -> Bools:
+        """The beats that the headline, or its second part, rests on."""
+        other_shape = self.column("shape") == (part.get("other_shape") or {}).get("shape", np.nan)
+        return np.isfinite(self.qtc_ms) & (self.in_af == (part["rhythm"] == "af")) & ~other_shape
+
+    @cached_property
+    def in_headline(self) -> Bools:
+        return self.behind(self.headline)
+
+    @property
+    def other_t_ends_ms(self) -> list[float]:
+        """The QTc by each other T end that the headline leaves open. Up to 0.4.0 there was one."""
+        ends_ms = [end["qtc_ms"] for end in self.headline.get("other_t_ends", ())]
+        return ends_ms or list(filter(None, [self.headline.get("qtc_other_t_end_ms")]))
+
+    @property
+    def other_t_ends_away_ms(self) -> tuple[float, ...]:
+        """How far each of those lies after the chosen T end."""
+        gain = self.headline.get("qt_gain", 1)
+        return tuple((ms - self.headline["qtc_ms"]) / gain for ms in self.other_t_ends_ms)
 
     def stretches_with(self, code: Code) -> list[tuple[float, float]]:
         """The start and end of each stretch that has this finding, the gravest first."""

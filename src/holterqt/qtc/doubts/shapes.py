@@ -95,6 +95,6 @@ def two_shapes(qrs_ms: float | None, qtc_ms: float, other: Family) -> Finding:
     return Finding(
         "two_qrs_shapes",
         f"The conducted beats come in two shapes. The headline is that of the beats with "
-        f"{described(qrs_ms, qtc_ms)}; {share_in_words(other.share)} have "
-        f"{described(other.qrs_ms, other.qtc_ms)}.",
+        f"{described(qrs_ms, qtc_ms)}. Of all beats with a QTc, "
+        f"{share_in_words(other.share)} have {described(other.qrs_ms, other.qtc_ms)}.",
     )

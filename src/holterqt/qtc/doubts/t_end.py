@@ -1,12 +1,13 @@
 """Beats whose T wave has a second plausible end, and the QTc that it would give."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.findings import Finding
+from holterqt.qtc.estimate import OtherEnd
 from holterqt.qtc.part import Part
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
@@ -14,25 +15,8 @@ from holterqt.stage import Floats
 from holterqt.wording import share_in_words
 
 _WAY_OUT = "Choose between them on the median beats, with holterqt review."
-
-
-@dataclass(frozen=True)
-class TwoEnds:
-    """The share of some beats that have two T ends, and the QTc of those by each."""
-
-    share: float
-    chosen_ms: float
-    other_ms: float
-
-    def around(self, qtc_ms: float) -> "TwoEnds":
-        """For all beats, whose QTc this is. If the other end is right, it is right in all."""
-        return TwoEnds(self.share, qtc_ms, qtc_ms + self.other_ms - self.chosen_ms)
-
-    def __str__(self) -> str:
-        return (
-            f"the QTc is {self.chosen_ms:.0f} ms by the end that was chosen, "
-            f"and {self.other_ms:.0f} ms by the other"
-        )
+# An end is named if this share of the beats that have another end have that one.
+_LEAST_SHARE = 0.2
 
 
 def qtc_by_other_end(beats: pd.DataFrame, part: Part, settings: QtcSettings) -> Floats:
@@ -41,21 +25,37 @@ def qtc_by_other_end(beats: pd.DataFrame, part: Part, settings: QtcSettings) -> 
     return np.where(np.abs(moved_ms) >= settings.other_t_end_gap_ms, part.qtc_ms + moved_ms, np.nan)
 
 
-def two_ends(qtc_ms: Floats, other_ms: Floats) -> TwoEnds | None:
-    later, earlier = other_ms > qtc_ms, other_ms < qtc_ms
-    # A median over ends on both sides of the chosen one would belong to neither.
-    side = later if later.sum() >= earlier.sum() else earlier
-    if not side.any():
-        return None
-    share = (later | earlier).sum() / np.isfinite(qtc_ms).sum()
-    return TwoEnds(float(share), float(np.median(qtc_ms[side])), float(np.median(other_ms[side])))
+def other_ends(qtc_ms: Floats, other_ms: Floats) -> list[OtherEnd]:
+    """The earlier and the later end that these beats leave open, the commoner first.
+
+    Some beats took the rival end, and have the usual one as their other. So of a beat's two ends,
+    the rival is the one further from the median. If it is right, it is right in all beats.
+    """
+    has_two = np.isfinite(other_ms)
+    if not has_two.any():
+        return []
+    usual_ms, own_ms, other_ms = np.nanmedian(qtc_ms), qtc_ms[has_two], other_ms[has_two]
+    took_rival = abs(own_ms - usual_ms) > abs(other_ms - usual_ms)
+    moved_ms = np.where(took_rival, own_ms - other_ms, other_ms - own_ms)
+    ends = [
+        OtherEnd(side, len(ms) / int(np.isfinite(qtc_ms).sum()), float(usual_ms + np.median(ms)))
+        for side, ms in (("earlier", moved_ms[moved_ms < 0]), ("later", moved_ms[moved_ms >= 0]))
+        if len(ms) >= _LEAST_SHARE * len(moved_ms)
+    ]
+    return sorted(ends, key=lambda end: -end.share)
 
 
-def ambiguous_throughout(ends: TwoEnds) -> Finding:
-    message = (
-        f"In {share_in_words(ends.share)} of the beats the T wave has two plausible ends: {ends}."
-    )
-    return Finding("t_end_ambiguous", f"{message} {_WAY_OUT}")
+def _by_each_end(qtc_ms: float, ends: Sequence[OtherEnd]) -> str:
+    chosen = f"the QTc is {qtc_ms:.0f} ms by the end that was chosen"
+    if len(ends) == 1:
+        return f"{chosen}, and {ends[0].qtc_ms:.0f} ms by the other, {ends[0].side} one"
+    earlier_ms, later_ms = sorted(end.qtc_ms for end in ends)
+    return f"{chosen}, {earlier_ms:.0f} ms by an earlier one, and {later_ms:.0f} ms by a later one"
+
+
+def ambiguous_throughout(share: float, qtc_ms: float, ends: Sequence[OtherEnd]) -> Finding:
+    message = f"In {share_in_words(share)} of the beats the T wave has two plausible ends"
+    return Finding("t_end_ambiguous", f"{message}: {_by_each_end(qtc_ms, ends)}. {_WAY_OUT}")
 
 
 def ambiguous_stretch(line: Timeline, other_ms: Floats, settings: QtcSettings) -> list[Finding]:
@@ -66,16 +66,15 @@ def ambiguous_stretch(line: Timeline, other_ms: Floats, settings: QtcSettings) -
     found = []
     for start_s, end_s in spans_s:
         rows = line.between(start_s, end_s)
-        if ends := two_ends(line.qtc_ms[rows], other_ms[rows]):
-            found.append((max(ends.chosen_ms, ends.other_ms), start_s, end_s, ends))
-    if not found:
+        qtc_ms = float(np.nanmedian(line.qtc_ms[rows]))
+        ends = other_ends(line.qtc_ms[rows], other_ms[rows])
+        longest_ms = max(qtc_ms, *(end.qtc_ms for end in ends))
+        found.append((longest_ms, start_s, end_s, _by_each_end(qtc_ms, ends)))
+    if not found or round(max(found)[0]) < line.report.lowest_limit_ms:
         return []
-    longer_ms, start_s, end_s, ends = max(found, key=lambda each: each[0])
-    if round(longer_ms) < line.report.lowest_limit_ms:
-        return []
-    message = (
-        f"From {line.clock.span(start_s, end_s)} most T waves have two plausible ends: {ends}."
-    )
+    _, start_s, end_s, by_each = max(found)
+    when = line.clock.span(start_s, end_s)
+    message = f"From {when} most T waves have two plausible ends: {by_each}."
     if len(found) > 1:
         message += f" There are {len(found)} such stretches."
     return [Finding("t_end_ambiguous", f"{message} {_WAY_OUT}", start_s, end_s)]

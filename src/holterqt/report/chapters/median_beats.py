@@ -65,10 +65,12 @@ def typical_among(view: View, among: Bools) -> Waves | None:
         # The few valid beats are not typical, and their QT has been refused.
         waves = typical_beat(view.result.medians, _table(view), among)
         return waves and replace(waves, valid=False)
-    in_headline = np.isfinite(view.qtc_ms) & (view.in_af == (view.headline["rhythm"] == "af"))
-    for preferred in (in_headline, view.valid, among):
+    for preferred in (view.in_headline, view.valid, among):
         if waves := typical_beat(view.result.medians, _table(view), among & preferred):
-            return waves
+            stands_for_headline = 2 * (among & view.in_headline).sum() > view.in_headline.sum()
+            return replace(
+                waves, named_ends_ms=view.other_t_ends_away_ms * int(stands_for_headline)
+            )
     return None
 
 
@@ -108,18 +110,34 @@ def _by_shape(view: View) -> tuple[list[Panel], list[Panel]]:
 def _about_shape(view: View, among: Bools) -> str:
     kind = _KINDS.get(view.result.beats["label"][among].mode().iloc[0])
     most = f", and most of them are labelled {kind}" if kind else ""
-    return f"This shape has {percent(among.mean())} of the beats{most}."
+    share = f"{percent(among.mean())} of all beats"
+    other = view.headline.get("other_shape")
+    if other and shapes_of(view)[among][0] == other["shape"]:
+        share += f" ({percent(other['share'])} of those with a QTc)"
+    return f"This shape has {share}{most}."
 
 
 def _beat(view: View, title: str, waves: Waves, remark: str, *, whole_qrs: bool) -> Panel:
     alt, calibrated = f"{title}: all leads superimposed", view.about.get("calibrated", True)
     where = "" if view.is_short else f" at {view.clock.at(waves.r_s)}"
     rate = f", with an RR of {waves.rr_ms:.0f} ms" if is_number(waves.rr_ms) else ""
-    excluded = "" if waves.valid else " No QTc rests on it, so its QT is in brackets."
+    if not waves.valid:
+        remark += " No QTc rests on it, so its QT is in brackets."
+    if waves.named_ends_ms:
+        remark += f" {other_ends_in_words(view)}"
     return Panel(
         title,
         beat_on_paper(waves, alt, whole_qrs=whole_qrs, calibrated=calibrated),
-        f"The median beat{where} has the most typical QT{rate}. {remark}{excluded}",
+        f"The median beat{where} has the most typical QT{rate}. {remark}",
+    )
+
+
+def other_ends_in_words(view: View) -> str:
+    """A picture gives each end's QT, and the finding its QTc. This ties the two together."""
+    return " ".join(
+        f"The other T end, {abs(away_ms):.0f} ms {'later' if away_ms > 0 else 'earlier'}, "
+        f"gives the QTc of {qtc_ms:.0f} ms."
+        for away_ms, qtc_ms in zip(view.other_t_ends_away_ms, view.other_t_ends_ms, strict=True)
     )
 
 
