@@ -41,6 +41,7 @@ def test_the_registry_is_whole():
     kinds = REGISTRY["recording"]
     for kind in kinds.values():
         assert (kind.topic in TOPICS) == (kind.scope == "headline")
+        assert kind.in_brief or not kind.topic
         assert all(kinds[other].in_brief for other in kind.explains)
     for of in REGISTRY.values():
         scopes = [kind.scope for kind in of.values()]

@@ -52,10 +52,18 @@ class Finding:
     def scope(self) -> Scope:
         return SCOPES[self.code]
 
+    @property
+    def topic(self) -> Topic | None:
+        return _KINDS[self.code].topic
+
+    @property
+    def in_brief(self) -> str:
+        return _KINDS[self.code].in_brief
+
     def entry(self) -> dict[str, Any]:
         """As the summary holds it."""
         given = {key: value for key, value in asdict(self).items() if value is not None}
-        given |= {"topic": topic} if (topic := _KINDS[self.code].topic) else {}
+        given |= {"topic": self.topic} if self.topic else {}
         return {"code": self.code, "scope": self.scope} | given
 
 
@@ -63,12 +71,13 @@ class Finding:
 class Told:
     """A finding of the headline, and those that have the same cause."""
 
+    code: Code
     message: str
     with_it: tuple[Finding, ...]
 
     @property
     def aside(self) -> str:
-        names = dict.fromkeys(_KINDS[each.code].in_brief for each in self.with_it)
+        names = dict.fromkeys(each.in_brief for each in self.with_it)
         return f"With it: {'; '.join(names)}." if names else ""
 
     @property
@@ -88,7 +97,7 @@ def by_topic(findings: Iterable[Finding]) -> dict[Topic, list[Told]]:
     for code in (code for code in codes if root(code) == code):
         message = " ".join(each.message for each in found if each.code == code)
         with_it = tuple(each for each in found if each.code != code == root(each.code))
-        topics[_KINDS[code].topic or "trust"].append(Told(message, with_it))
+        topics[_KINDS[code].topic or "trust"].append(Told(code, message, with_it))
     return {topic: told for topic, told in topics.items() if told}
 
 

@@ -137,7 +137,7 @@ def test_every_run_has_a_strip_and_the_lesser_ones_are_folded_away(tmp_path):
         [*[(normal(400), 1000)] * 20, (normal(400), 560), *run, (0 * run[0][0], 600)] * 5
     )
     page = (analysed(samples).save(tmp_path) / "report.html").read_text(encoding="utf-8")
-    shown, folded = page.split('id="more-events"')
+    shown, folded = page.split('id="more-strips"')
     assert [part.count("<h3>Ventricular run <span>") for part in (shown, folded)] == [3, 2]
 
 

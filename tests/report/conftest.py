@@ -78,6 +78,9 @@ def _read(analysis):
         words, leads = " ".join(finding["message"].split()), finding["scope"] != "method"
         assert (words in first_screen) == leads
         assert words in page.text or not analysis.measurable
+    anchors = re.findall(r' id="([^"]+)"', page.html)
+    assert len(anchors) == len(set(anchors))
+    assert set(re.findall(r'href="#([^"]+)"', page.html)) <= set(anchors)
     assert len(page.html.encode()) < 5_000_000
     return page
 

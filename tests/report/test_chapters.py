@@ -7,7 +7,7 @@ import pytest
 
 import holterqt
 from holterqt.io.tables.edits import Edit, write_edits
-from holterqt.report import page as report_page
+from holterqt.report.chapters import corrections
 from holterqt.report.page import render_report
 from holterqt.simulate import simulate
 
@@ -37,7 +37,7 @@ def test_the_planted_spell_is_found_at_its_clock_time(holter_page):
 
 
 def test_the_hours_show_the_af_and_the_flat_stretch(holter_page):
-    shares = {hour: holter_page.row(hour)[4::2] for hour in ("19:00", "21:00", "00:00")}
+    shares = {hour: holter_page.row(hour)[6::2] for hour in ("19:00", "21:00", "00:00")}
     usable, in_af = ({h: int(s[i].strip("<>%")) for h, s in shares.items()} for i in (0, 1))
     assert usable["19:00"] > 90
     assert usable["00:00"] == pytest.approx(49, abs=3)
@@ -172,7 +172,7 @@ def test_the_source_is_named_by_checksum_and_not_by_folder(read, table, tmp_path
 
 
 def test_a_fault_in_one_chapter_is_shown_and_spares_the_others(ten_seconds, monkeypatch):
-    monkeypatch.setattr(report_page, "corrections", lambda view: 1 / 0)
+    monkeypatch.setattr(corrections, "_short_table", lambda *_: 1 / 0)
     html = render_report(ten_seconds, ten_seconds.recording)
     assert "could not be drawn" in html
     assert "ZeroDivisionError" in html

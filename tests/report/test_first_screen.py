@@ -71,8 +71,16 @@ def test_a_normal_median_does_not_hide_a_long_episode(read, table):
     qtc_ms[1199:1799] = 520
     page = read(analyze(table(3600, qtc_ms), subject__sex="male"))
     assert "at or above 500 ms for 10 min (17% of the measured time)" in page.first_screen
+    assert "rhythm Markedly prolonged for 10 min" in page.first_screen
     assert "Longest sustained 520 ms" in page.first_screen
     assert page.row("500 ms") == ["10 min", "17%", "1", "10 min", "+0:20:00 to +0:30:00", "520"]
+
+
+def test_a_pause_leads_a_qtc_that_is_within_the_limits(read, table):
+    frame = table(300)
+    frame.loc[100, "rr_ms"] = 4000
+    frame["r_s"] = frame["rr_ms"].cumsum() / 1000
+    assert "rhythm 1 pause; QTc within the limits" in read(analyze(frame)).first_screen
 
 
 def test_single_long_beats_are_no_finding(read, table):

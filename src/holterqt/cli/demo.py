@@ -86,7 +86,7 @@ def _day(duration_s: float) -> dict[str, Any]:
         "age_years": 58,
         "qtc_ms": _QTC_MS,
         "qt_jitter_ms": 2,
-        "rate_episodes": [(*between(2.5, 3), 125)],
+        "rate_episodes": [(*between(2.5, 3), 105)],
         "prolongations": [(*between(5, 7), _PROLONGATION_MS)],
         "af": [between(11, 12.5)],
         "faults": [(*between(9, 9.15), "flat")],

@@ -3,16 +3,38 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import ClassVar
 
+from holterqt.findings import Finding
 from holterqt.pages.style import Picture
 
 # The most tiles in one row of a report.
 TILES_ACROSS = 7
 
 
+class Rank(IntEnum):
+    """How soon a block gets room on the two sheets of the PDF."""
+
+    ALWAYS = 0
+    FIRST = 1
+    LATER = 2
+    LAST = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Placed:
+    rank: Rank = Rank.LAST
+    # The findings that link to this block.
+    shows: Sequence[Finding] = ()
+
+    @property
+    def anchor(self) -> str:
+        return "".join(f"{each.code}-{each.start_s or 0:.1f}" for each in self.shows[:1])
+
+
 @dataclass(frozen=True)
-class Panel:
+class Panel(_Placed):
     """A picture with its title and one sentence on how to read it."""
 
     kind: ClassVar[str] = "panel"
@@ -22,7 +44,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(_Placed):
     """Rows of finished text. The first cell names its row; numbers are set flush right."""
 
     kind: ClassVar[str] = "table"
@@ -51,7 +73,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Tiles:
+class Tiles(_Placed):
     """A row of figures."""
 
     kind: ClassVar[str] = "tiles"
@@ -59,7 +81,7 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Note:
+class Note(_Placed):
     """A paragraph, set apart if it calls for caution."""
 
     kind: ClassVar[str] = "note"
@@ -69,7 +91,7 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Tracing:
+class Tracing(_Placed):
     """ECG pictures side by side, under a title and a line of measurements."""
 
     kind: ClassVar[str] = "tracing"

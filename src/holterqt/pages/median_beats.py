@@ -60,7 +60,8 @@ class _Layout:
 
     @property
     def keys(self) -> list[Key]:
-        return list(dict.fromkeys(key for key, *_ in (*self.traces, *self.markers)))
+        keys = [key for key, _, _ in self.traces] + [key for key, _ in self.markers]
+        return list(dict.fromkeys(keys))
 
 
 def _lay_out(waves: Waves, whole_qrs: bool) -> _Layout:

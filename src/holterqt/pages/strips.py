@@ -93,7 +93,8 @@ def beat_picture(
 
     `beat` is a row of the beat table; the strip should run from 0.4 s before its R to 1.2 s
     after. `reference_s` are times that someone else has marked. The paper also has room for the
-    beats `beside` it, so that their pictures share one time axis. `named_ends_ms` are as in `Waves`.
+    beats `beside` it, so that their pictures share one time axis. `named_ends_ms` replace
+    the beat's own other T end, and count from its T end.
     """
     paper = Paper(*_BEAT_SIZE_MM)
     onset_s, end_s = _value(beat, "q_onset_s"), _value(beat, "t_end_s")

@@ -133,15 +133,15 @@ def _hours(line: Timeline) -> list[dict[str, Any]] | dict[str, str]:
         start_s=edges_s[:-1],
         end_s=edges_s[1:],
         clock_hour=hours if line.origin.start else None,
+        highest_qtc_ms=profile.highest_between(line.epochs, edges_s),
     )
 
 
 def _rows(line: Timeline, groups: Ints, count: int, **columns: Any) -> list[dict[str, Any]]:
-    """One row per group of beats: the given columns, mean rate, and median QT and QTc."""
+    """One row per group of beats: the given columns, mean rate, and median QTc, QT and RR."""
     columns |= {
         "heart_rate_bpm": line.rate_bpm(groups, count),
-        "qt_ms": line.medians(line.qt_ms, groups, count),
-        "qtc_ms": line.medians(line.qtc_ms, groups, count),
+        **line.typical(groups, count),
         "n_beats": profile.medians_and_counts(groups, line.qtc_ms, count)[1],
     }
     rows = pd.DataFrame(columns).to_dict("records")

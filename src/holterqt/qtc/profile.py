@@ -15,6 +15,8 @@ from holterqt.stage import Bools, Floats, Ints
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 _VALUES_AT_ONCE = 2**17
+# A spell stands this far above the median of so many epochs around it.
+_SPELL_MS, _USUAL_EPOCHS = 30, 11
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,37 @@ def epoch_medians(r_s: Floats, values: Floats, edges_s: Floats, least_beats: int
     """The median of each epoch that holds at least `least_beats` values."""
     medians, beats = medians_and_counts(epoch_of(r_s, edges_s), values, len(edges_s) - 1)
     return Epochs(edges_s, np.where(beats >= least_beats, medians, np.nan), beats)
+
+
+def around_spells(epochs: Epochs, cells: Epochs, least_s: float) -> Floats:
+    """The epochs' edges, moved to the ends of each brief spell that the finer cells show.
+
+    An edge in the middle of a spell would otherwise leave it a minority in both epochs.
+    """
+    usual = pd.Series(epochs.medians).rolling(_USUAL_EPOCHS, min_periods=1, center=True).median()
+    raised = cells.medians - usual.to_numpy()[epoch_of(cells.centres_s, epochs.edges_s)]
+    cell_s, edges_s = cells.edges_s[1] - cells.edges_s[0], epochs.edges_s
+    ends_s = np.ravel(lasting_runs(raised >= _SPELL_MS, cells.edges_s, cell_s, least_s - cell_s))
+    ends_s = ends_s[_distance_s(ends_s, edges_s) > cell_s]
+    if not len(ends_s):
+        return edges_s
+    # No sliver of an epoch is left beside a spell's end.
+    stay = _distance_s(edges_s, ends_s) >= (edges_s[1] - edges_s[0]) / 2
+    return np.unique(np.r_[edges_s[[0, -1]], edges_s[stay], ends_s])
+
+
+def _distance_s(times_s: Floats, others_s: Floats) -> Floats:
+    """From each time to the nearest of the others, which ascend."""
+    after = np.searchsorted(others_s, times_s)
+    neighbours_s = others_s[np.clip([after - 1, after], 0, len(others_s) - 1)]
+    return abs(neighbours_s - times_s).min(axis=0)
+
+
+def highest_between(epochs: Epochs, edges_s: Floats) -> Floats:
+    """The highest epoch of each longer period; NaN where none was measured."""
+    highest = np.full(len(edges_s) - 1, np.nan)
+    np.fmax.at(highest, epoch_of(epochs.centres_s, edges_s), epochs.medians)
+    return highest
 
 
 def hour_of_day(time_s: Floats, clock_start_s: float) -> Floats:

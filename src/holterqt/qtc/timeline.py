@@ -24,6 +24,7 @@ LONGEST_S = 62 * DAY_S
 _SLIVER_S = 30
 # Stretches of like beats are found in cells of this length, and go on through breaks this short.
 _CELL_S, _BREAK_S = 10, 30
+_NEAR_MS = 40
 
 
 class Timeline:
@@ -105,6 +106,14 @@ class Timeline:
         medians, beats = profile.medians_and_counts(groups, values, count)
         return np.where(beats >= self.least_epoch_beats, medians, np.nan)
 
+    def typical(self, groups: Ints, count: int) -> dict[str, Floats]:
+        """Each group's median QTc, with the QT and RR of the beats near it, so that they agree."""
+        qtc_ms = self.medians(self.qtc_ms, groups, count)
+        is_near = abs(self.qtc_ms - qtc_ms[groups]) <= _NEAR_MS
+        groups = np.where(is_near | np.isnan(qtc_ms).all(), groups, -1)
+        others = {"qt_ms": self.qt_ms, "rr_ms": self.rr_ms}
+        return {"qtc_ms": qtc_ms} | {k: self.medians(ms, groups, count) for k, ms in others.items()}
+
     @cached_property
     def epoch_s(self) -> float:
         report = self.report
@@ -123,8 +132,16 @@ class Timeline:
 
     @cached_property
     def epochs(self) -> Epochs:
-        edges_s = self.edges_s(self.epoch_s, on_the_clock=False)
-        return profile.epoch_medians(self.r_s, self.qtc_ms, edges_s, self.least_epoch_beats)
+        """The course of the QTc, on which every statement and picture of it rests."""
+        even = self.by_epoch(self.qtc_ms, self.edges_s(self.epoch_s, on_the_clock=False))
+        if 2 * self.epoch_s <= self.report.episode_s:
+            return even
+        cells = profile.epoch_medians(self.r_s, self.qtc_ms, self.cell_edges_s, least_beats=3)
+        edges_s = profile.around_spells(even, cells, self.report.episode_s)
+        return even if edges_s is even.edges_s else self.by_epoch(self.qtc_ms, edges_s)
+
+    def by_epoch(self, values: Floats, edges_s: Floats) -> Epochs:
+        return profile.epoch_medians(self.r_s, values, edges_s, self.least_epoch_beats)
 
     @cached_property
     def extremes(self) -> tuple[Stretch, Stretch] | None:

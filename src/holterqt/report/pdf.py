@@ -1,7 +1,7 @@
-"""Two pages for a patient's file. Every word and figure in them is the HTML report's own."""
+"""The report on two pages for a patient's file."""
 
 from collections.abc import Sequence
-from itertools import islice
+from functools import partial
 from typing import Any
 
 from reportlab.lib.units import mm
@@ -9,7 +9,7 @@ from reportlab.platypus import Flowable, Spacer
 
 from holterqt.findings import TOPICS
 from holterqt.io.recording import Recording
-from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table, Tiles, Tracing
+from holterqt.pages.blocks import Block, Note, Panel, Rank, Table, Tiles
 from holterqt.pages.html import number, sentence
 from holterqt.pages.pdf import layout
 from holterqt.pages.pdf.layout import HALF_WIDTH, WIDTH, Piece, grid, set_block, stack
@@ -23,79 +23,42 @@ from holterqt.pages.pdf.text import (
     words,
 )
 from holterqt.pages.style import BLUE, GREY, HALF, INK
-from holterqt.report.chapters.events import gravest_strips
-from holterqt.report.chapters.examples import examples
-from holterqt.report.chapters.median_beats import median_beats
-from holterqt.report.chapters.over_time import over_time
-from holterqt.report.chapters.overview import overview
 from holterqt.report.chapters.provenance import source_in_words
-from holterqt.report.page import written
+from holterqt.report.contents import describe
 from holterqt.report.view import View
 from holterqt.result import Result
-
-_LEVEL_COLOURS = {"within": "#0b5f94", "high": "#b03a00"}
-_CAUTION_COLOUR = "#8f5d00"
 
 
 def render_pdf(result: Result, recording: Recording | None = None) -> bytes:
     """The numbers on the front, and the waves behind them on the back."""
     register_fonts()
-    view = View(result)
-    told = overview(view)
-    course = _blocks(written("Over time", over_time, view))
-    medians = _blocks(written("Median beats", median_beats, view))
-    strips = _blocks(written("ECG strips", lambda view: examples(view, recording), view))
-    gravest = islice(gravest_strips(view, recording), 1)
-    event = _blocks(written("Events", lambda _: Chapter("events", "Events", [*gravest]), view))
-    strips = [*strips[:1], *event, *strips[1:]]
-
-    opening = stack(_masthead(told), *_spaced([_answer(told), *_grounds(told)]))
-    waves = _rows(medians, later_rank=2), _rows(_gravest_first(strips), later_rank=1)
-    if not course:
-        front, back = waves
-    elif view.has_signal:
-        front, back = _rows([course[0], *_hours(course)]), [*waves[0], *waves[1]]
-    else:
-        front, back = _rows(course[:1]), _rows([each for each in course[1:] if not _folded(each)])
-    (back or front).append(Piece(_signature(view)))
-    return layout.two_sheets(f"QTc report: {told['name']}", [Piece(opening), *front], back)
+    report = describe(result, recording, for_pdf=True)
+    told, chapters = report.overview, [_rows(chapter.blocks) for chapter in report.chapters]
+    opening = Piece(stack(_masthead(told), *_spaced([_answer(told), *_grounds(told)])))
+    # The front takes what must appear of the first chapter that has any.
+    musts = [[row for row in rows if row.rank == Rank.ALWAYS] for rows in chapters]
+    front = next(filter(None, musts), [])
+    back = [row for rows in chapters for row in rows if row not in front]
+    closing = partial(_closing, report.view)
+    return layout.two_sheets(f"QTc report: {told['name']}", [opening, *front], back, closing)
 
 
-def _blocks(chapter: Chapter | None) -> Sequence[Block]:
-    return chapter.blocks if chapter else ()
-
-
-def _folded(block: Block) -> bool:
-    return isinstance(block, Table) and block.folded
-
-
-def _hours(course: Sequence[Block]) -> list[Block]:
-    """The table by hour, or by whatever period suits the recording's length."""
-    tables = (block for block in course if isinstance(block, Table) and not block.folded)
-    return [table for table in tables if table.header[0] == "From"]
-
-
-def _gravest_first(strips: Sequence[Block]) -> list[Block]:
-    """After the first, which says how to read them: there is seldom room for more than two."""
-
-    def is_ordinary(block: Block) -> bool:
-        return isinstance(block, Tracing) and block.title.startswith(("Typical", "Shortest"))
-
-    return [*strips[:1], *sorted(strips[1:], key=is_ordinary)]
-
-
-def _rows(blocks: Sequence[Block], later_rank: int = 0) -> list[Piece]:
-    """As the HTML sets them, with narrow blocks in pairs. The first row must fit."""
-    rows: list[Flowable] = []
-    waiting = list(blocks)
+def _rows(blocks: Sequence[Block]) -> list[Piece]:
+    """As the HTML sets them, with narrow blocks in pairs. What it folds away is left out."""
+    rows = []
+    waiting = [block for block in blocks if not (isinstance(block, Table) and block.folded)]
     while waiting:
         block = waiting.pop(0)
-        if not _is_half(block):
-            rows.append(set_block(block))
-            continue
-        right = set_block(waiting.pop(0), HALF_WIDTH) if waiting and _is_half(waiting[0]) else ""
-        rows.append(layout.side_by_side(set_block(block, HALF_WIDTH), right))
-    return [Piece(row, later_rank if place else 0) for place, row in enumerate(rows)]
+        if _is_half(block):
+            pairs = waiting and _is_half(waiting[0])
+            right = set_block(waiting.pop(0), HALF_WIDTH) if pairs else ""
+            row = layout.side_by_side(set_block(block, HALF_WIDTH), right)
+        else:
+            row = set_block(block)
+        # The findings' strips come before all that need not appear.
+        rank = block.rank / len(Rank) if block.shows else block.rank
+        rows.append(Piece(row, rank, is_missed=bool(block.shows)))
+    return rows
 
 
 def _is_half(block: Block) -> bool:
@@ -118,10 +81,11 @@ def _masthead(told: dict[str, Any]) -> Flowable:
 
 
 def _answer(told: dict[str, Any]) -> Flowable:
+    verdict = told["verdict"]
+    title = words(verdict.title, 13, verdict.colour, bold=True)
     if not told["headline"]:
-        refusal = words("No QTc could be measured", 14, bold=True)
-        return layout.box([refusal, words(sentence(told["why_not"]))], caution=True)
-    qtc, verdict = number(told["headline"]["qtc_ms"]), told["verdict"]
+        return layout.box([title, words(sentence(told["why_not"]))], caution=True)
+    qtc = number(told["headline"]["qtc_ms"])
     figure = [
         paragraph(
             span("QTc", 10, bold=True),
@@ -133,10 +97,8 @@ def _answer(told: dict[str, Any]) -> Flowable:
         words(told["uncertainty"], bold=True),
         *(words(line, 7, GREY) for line in (told["interval"], *told["method"])),
     ]
-    judged = [
-        words(verdict.title, 13, _LEVEL_COLOURS.get(verdict.level, _CAUTION_COLOUR), bold=True),
-        paragraph(*map(span, verdict.remarks), span(verdict.episodes, bold=True), spaceBefore=2),
-    ]
+    remarks = [span(verdict.attention, bold=True), *map(span, verdict.remarks)]
+    judged = [title, paragraph(*remarks, spaceBefore=2)]
     return grid([[figure, judged]], [WIDTH / 3, 2 * WIDTH / 3])
 
 
@@ -144,27 +106,28 @@ def _grounds(told: dict[str, Any]) -> list[Flowable]:
     """What the answer rests on, and what speaks against it."""
     parts = [set_block(Tiles(row)) for row in told["tile_rows"]]
 
-    def listed(title: str, texts: list[str]) -> list[Flowable]:
+    def bulleted(title: str, texts: list[str]) -> list[Flowable]:
         items = [words(f"• {text}", 7.5, leftIndent=7, firstLineIndent=-7) for text in texts]
         return [heading(title), *items]
 
     topics = [
-        listed(TOPICS[name], [each.text for each in own]) for name, own in told["topics"].items()
+        bulleted(TOPICS[name], [each.text for each in own]) for name, own in told["topics"].items()
     ]
     if topics:
         parts.insert(0, layout.box([part for each in topics for part in each], caution=True))
     if told["warnings"]:
-        parts.append(layout.box(listed("Warnings", told["warnings"]), caution=False))
+        parts.append(layout.box(bulleted("Warnings", told["warnings"]), caution=False))
     if told["edits"]:
         parts.append(words(told["edits"], 7.5))
     return [*parts, caption(told["small_print"])]
 
 
-def _signature(view: View) -> Flowable:
+def _closing(view: View, lacks_strips: bool) -> Flowable:
+    missing = "There is no room here for every finding's strip; the HTML report has them. "
     lines = [words(name, 6.5, GREY) for name in ("Read by", "", "Date")]
     rules = [("LINEABOVE", (column, 0), (column, 0), 0.5, GREY) for column in (0, 2)]
     return stack(
-        caption(source_in_words(view)),
+        caption(missing * lacks_strips + source_in_words(view)),
         Spacer(0, 6 * mm),
         grid([lines], [0.6 * WIDTH, 0.05 * WIDTH, 0.35 * WIDTH], *rules),
     )

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from holterqt.pages.blocks import Panel
+from holterqt.pages.blocks import Panel, Rank
 from holterqt.pages.html import duration
 from holterqt.pages.plots import Limits, density, padded_range
 from holterqt.pages.style import (
@@ -27,7 +27,7 @@ from holterqt.pages.style import (
 from holterqt.qtc import profile
 from holterqt.qtc.profile import DAY_S, HOUR_S
 from holterqt.report.view import View
-from holterqt.stage import Floats
+from holterqt.stage import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +38,7 @@ _EXCLUDED = "#a9b2bc"
 _HIDDEN = "#d55e0038"
 _DUSK = "#55628a"
 _NIGHT = "#e4e8f3"
-_MOST_LINE_POINTS = 300
+_MOST_STEPS = 360
 _DIAL_BIN_S = 600
 _EVENTS = {
     "pause": Key("pause", INK, "dot"),
@@ -57,29 +57,44 @@ def courses(view: View) -> dict[str, tuple[Floats, float]]:
     return {name: each for name, each in series.items() if np.isfinite(each[0]).any()}
 
 
-def _step_s(view: View) -> float:
-    least = view.duration_s / view.epoch_s / _MOST_LINE_POINTS
-    return view.epoch_s * next((n for n in (1, 2, 5, 10, 15, 30, 60) if n >= least), least)
+def _outline(medians: Floats) -> Ints:
+    """Which epochs to draw: the lowest and the highest of each step, so that no peak is lost."""
+    per_step = -(-len(medians) // _MOST_STEPS)
+    steps = np.pad(medians, (0, -len(medians) % per_step), "edge").reshape(-1, per_step)
+    extremes = [np.nan_to_num(sign * steps, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
+    return np.unique(extremes + per_step * np.arange(len(steps)))
 
 
 def draw_course(axes: "Axes", view: View, name: str) -> list[Key]:
-    """One of the `courses`: the beats, their running median and, for the QTc, its limits."""
-    (values, span), step_s = courses(view)[name], _step_s(view)
-    edges_s = view.edges_s(step_s, on_the_clock=False)
-    line = profile.epoch_medians(view.r_s, values, edges_s, view.least_epoch_beats)
-    wanted = [*padded_range(values, least=span, tail=0.005), *line.medians]
-    if name.startswith("QTc"):
+    """One of the `courses`: the beats, their epochs and, for the QTc, its limits and spells."""
+    (values, span), is_qtc = courses(view)[name], name.startswith("QTc")
+    epochs = view.epochs if is_qtc else view.by_epoch(values, view.epochs.edges_s)
+    drawn = _outline(epochs.medians)
+    time_s, line = epochs.centres_s[drawn], epochs.medians[drawn]
+    wanted = [*padded_range(values, least=span, tail=0.005), *line]
+    if is_qtc:
         wanted += [ms + side for ms in view.limits_ms.values() for side in (-3, 3)]
-    ylim = (np.nanmin(wanted) - 0.05 * span, np.nanmax(wanted) + 0.05 * span)
+    low, high = np.nanmin(wanted), np.nanmax(wanted)
+    ylim = (low - 0.05 * span, high + 0.08 * (high - low))
     density(axes, view.r_s, values, xlim=(view.start_s, view.end_s), ylim=ylim, colour=SKY)
     # A median between two gaps has no line to show it.
-    known = np.pad(np.isfinite(line.medians), 1)
+    known = np.pad(np.isfinite(line), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.plot(line.centres_s, line.medians, ".-", color=_LINE, lw=1.2, ms=1, markevery=alone)
+    axes.plot(time_s, line, ".-", color=_LINE, lw=1, ms=2, markevery=alone)
     axes.set_ylabel(name)
     axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
-    keys = [Key("single beats", SKY, "dot"), Key(f"median over {duration(step_s)}", _LINE)]
-    return keys + (_draw_limits(axes, view, ylim) if name.startswith("QTc") else [])
+    keys = [Key("single beats", SKY, "dot"), Key(f"median over {duration(view.epoch_s)}", _LINE)]
+    if is_qtc:
+        keys += _draw_limits(axes, view, ylim)
+        spells = [((each.start_s + each.end_s) / 2, each.median) for each in view.spells]
+        keys += _ring(axes, *np.transpose(spells)) if spells else []
+    return keys
+
+
+def _ring(axes: "Axes", x: Floats, y: Floats) -> list[Key]:
+    """A spell of minutes is a hairline in a trend of days."""
+    axes.plot(x, y, "o", color=VERMILION, markerfacecolor="none", markersize=7, clip_on=False)
+    return [Key("spell of long QTc", VERMILION, "ring")]
 
 
 @drawing
@@ -95,7 +110,7 @@ def trend_panel(view: View) -> Panel:
     for axes, name in zip(rows, series, strict=False):
         keys = draw_course(axes, view, name)
     if view.valid.any():
-        _draw_usable(rows[-1], view, view.edges_s(_step_s(view), on_the_clock=False))
+        _draw_usable(rows[-1], view)
     view.clock.label_axis(rows[-1], view.start_s, view.end_s)
     for axes in rows[:-1]:
         axes.set_xticks([])
@@ -110,6 +125,7 @@ def trend_panel(view: View) -> Panel:
         "that moves at a steady rate has really changed."
         if len(series) == 3
         else "Too little of the recording, or none, has a QT that gives a QTc.",
+        rank=Rank.ALWAYS,
     )
 
 
@@ -129,7 +145,8 @@ def _draw_limits(axes: "Axes", view: View, ylim: Limits) -> list[Key]:
     return [key for _, key in lines]
 
 
-def _draw_usable(axes: "Axes", view: View, edges_s: Floats) -> None:
+def _draw_usable(axes: "Axes", view: View) -> None:
+    edges_s = view.edges_s(max(view.epoch_s, view.duration_s / _MOST_STEPS), on_the_clock=False)
     # Each beat's time is spread over its RR, so that short epochs do not flicker.
     so_far_s = np.interp(edges_s, view.r_s, np.cumsum(view.usable_s))
     share = np.clip(np.diff(so_far_s) / np.diff(edges_s), 0, 1)
@@ -196,9 +213,10 @@ def _bars(axes: "Axes", spans_s: Floats, band: tuple[float, float], **look: Any)
 def dial_panel(view: View) -> Panel:
     """The QTc around a 24 h clock face; several days are laid over one another."""
     low_ms, median_ms, high_ms = _by_time_of_day(view)
+    peak_ms = _highest_by_time_of_day(view)
     lines = _limit_lines(view)
     inner_ms = 50 * np.floor((np.nanmin([*low_ms, lines[0][0]]) - 35) / 50)
-    outer_ms = np.nanmax([*high_ms, lines[-1][0]]) + 15
+    outer_ms = np.nanmax([*high_ms, *peak_ms, lines[-1][0]]) + 15
 
     def point(hours: Any, qtc_ms: Any) -> tuple[Any, Any]:
         radius, angle = (qtc_ms - inner_ms) / (outer_ms - inner_ms), np.pi * hours / 12
@@ -208,6 +226,7 @@ def dial_panel(view: View) -> Panel:
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     axes.set_axis_off()
     keys = [Key("median", _LINE), Key("middle 80% of the beats", "#b3d5e8", "area")]
+    keys.append(Key(f"highest {duration(view.epoch_s)}", PURPLE))
     if view.clock.known:
         night = view.settings.hysteresis
         length = (night.night_end_hour - night.night_start_hour) % 24
@@ -238,7 +257,11 @@ def dial_panel(view: View) -> Panel:
         there, back = np.arange(first, stop), np.arange(first, stop)[::-1]
         outline = point(hours[np.r_[there, back]], np.r_[high_ms[there], low_ms[back]])
         axes.fill(*outline, color=BLUE, alpha=0.3, linewidth=0)
+    axes.plot(*point(hours, np.append(peak_ms, peak_ms[0])), ".-", color=PURPLE, lw=0.8, ms=0.5)
     axes.plot(*point(hours, median_ms), color=_LINE, marker="o", markersize=0.5)
+    if view.spells:
+        middles_s, spells_ms = np.transpose([(s.start_s + s.end_s, s.median) for s in view.spells])
+        keys += _ring(axes, *point((middles_s / 2 + view.clock.offset_s) / HOUR_S, spells_ms))
     pooled = ", all days pooled" if view.clock.many_days else ""
     return Panel(
         "The 24 h QTc clock",
@@ -248,10 +271,20 @@ def dial_panel(view: View) -> Panel:
     )
 
 
+def _highest_by_time_of_day(view: View) -> Floats:
+    epochs, highest_ms = view.epochs, np.full(int(DAY_S // _DIAL_BIN_S), np.nan)
+    np.fmax.at(highest_ms, _dial_bins(view, epochs.centres_s), epochs.medians)
+    return highest_ms
+
+
+def _dial_bins(view: View, time_s: Floats) -> Ints:
+    return ((time_s + view.clock.offset_s) % DAY_S // _DIAL_BIN_S).astype(np.int16)
+
+
 def _by_time_of_day(view: View) -> Floats:
     """The 10th, 50th and 90th percentile of the QTc in each bin of the day."""
     known = np.isfinite(view.qtc_ms)
-    bins = ((view.r_s[known] + view.clock.offset_s) % DAY_S // _DIAL_BIN_S).astype(np.int16)
+    bins = _dial_bins(view, view.r_s[known])
     sizes = np.bincount(bins, minlength=int(DAY_S // _DIAL_BIN_S))
     groups = np.split(view.qtc_ms[known][np.argsort(bins, kind="stable")], np.cumsum(sizes)[:-1])
     least = view.least_epoch_beats

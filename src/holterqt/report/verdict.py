@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, get_args
 
-from holterqt.findings import Code, Finding
+from holterqt.findings import Code
 from holterqt.pages.html import counted, duration, percent
 from holterqt.report.view import View
 
-Level = Literal["short", "within", "prolonged", "high"]
+Level = Literal["high", "event", "prolonged", "short", "unknown", "borderline", "doubt", "within"]
+_RED, _AMBER, _BLUE = "#b03a00", "#8f5d00", "#0b5f94"
+# The gravest first.
+LEVELS: tuple[Level, ...] = get_args(Level)
 # These say that the QTc may be far off, and cannot say how far.
 _UNBOUNDED_DOUBTS: set[Code] = {
     "out_of_range",
@@ -35,9 +38,21 @@ _UNBOUNDED_DOUBTS: set[Code] = {
 class Verdict:
     level: Level
     title: str
-    remarks: list[str]
-    # A median within the limits must not hide hours above them.
-    episodes: str
+    # What a median within the limits must not hide, and then how that median stands.
+    attention: str = ""
+    remarks: Sequence[str] = ()
+
+    @property
+    def rank(self) -> int:
+        return LEVELS.index(self.level)
+
+    @property
+    def needs_a_look(self) -> bool:
+        return self.rank <= LEVELS.index("short")
+
+    @property
+    def colour(self) -> str:
+        return {"high": _RED, "event": _RED, "within": _BLUE}.get(self.level, _AMBER)
 
 
 @dataclass(frozen=True)
@@ -53,41 +68,93 @@ class Scale:
 
 
 def judge(view: View) -> Verdict:
-    """The title is never firmer than the range in which the QTc may lie."""
+    """What most needs attention gives the title. It is never firmer than the evidence."""
+    if not view.headline:
+        return _with_events(view, _too_long(view) or Verdict("unknown", "No QTc could be measured"))
+    median = _of_median(view)
+    spell = _spell(view, median)
+    gravest = min(filter(None, [median, spell, _too_long(view)]), key=lambda each: each.rank)
+    attention = f"{spell.attention if spell else ''} {_unmeasured(view)}".strip()
+    first, *others = median.remarks
+    remarks = [f"Its median is {_in_lower_case(first)}" if attention else first, *others]
+    return _with_events(view, Verdict(gravest.level, gravest.title, attention, remarks))
+
+
+def _of_median(view: View) -> Verdict:
     level, title, standing = _stand(view, view.headline["qtc_ms"])
     remarks = [standing, *_straddled(view), *_adjusted(view, level)]
-    episodes = _episodes(view, level)
-    # A doubt about a lesser part of the recording leaves its median standing.
-    local = {each.code for each in view.findings if _is_local(each, view)}
-    codes = {each.code for each in view.findings if not _is_local(each, view)}
     if hedged := _hedged(view, level):
-        title, level = hedged, "prolonged" if level == "within" else level
-    elif codes & _UNBOUNDED_DOUBTS:
-        title += ", but in doubt"
-    elif "unmeasured_stretch" in codes | local and level != "high" and not episodes:
-        title += " where measured"
-    elif (
-        episodes
-        or "long_after_pause" in codes | local
-        or local & {*_UNBOUNDED_DOUBTS, "t_end_ambiguous"}
-    ):
-        title += " overall"
-    stressed = [episodes, _unmeasured(view), _events(view)]
-    return Verdict(level, title, remarks, " ".join(filter(None, stressed)))
+        return Verdict("borderline" if level == "within" else level, hedged, remarks=remarks)
+    # A doubt about a lesser part of the recording leaves its median standing.
+    local = {each.code for each in view.findings if view.is_local(each)}
+    codes = {each.code for each in view.findings if not view.is_local(each)}
+    but = ""
+    if codes & _UNBOUNDED_DOUBTS:
+        but = ", but in doubt"
+    elif "unmeasured_stretch" in codes | local and level != "high":
+        but = " where measured"
+    elif local & {*_UNBOUNDED_DOUBTS, "t_end_ambiguous"}:
+        but = " overall"
+    return Verdict("doubt" if but and level == "within" else level, title + but, remarks=remarks)
 
 
-def _events(view: View) -> str:
+def _spell(view: View, median: Verdict) -> Verdict | None:
+    """Time above a limit that the median does not reach."""
+    high_ms, median_ms = view.report.high_limit_ms, round(view.headline["qtc_ms"])
+    highest_ms = round(view.highest.median) if view.highest else 0
+    limits_ms = [high_ms, *reversed(view.limits_ms.values())]
+    limit_ms = next((ms for ms in limits_ms if median_ms < ms <= highest_ms), None)
+    if limit_ms is None or not (excess := view.time_above(limit_ms)).time_s:
+        return None
+    long = [each.possible for each in view.findings if each.code == "long_episode"]
+    is_sure = not (long and all(long))
+    attention = (
+        f"The QTc {'stood' if is_sure else 'may have stood'} at or above {limit_ms:g} ms for "
+        f"{duration(excess.time_s)} ({percent(excess.share)} of the measured time); its highest "
+        f"stretch is {highest_ms} ms."
+    )
+    # Where the median itself may be at that limit, so may the whole recording.
+    is_open = limit_ms in _crossed(view, _plausible_ms(view))
+    if is_open and highest_ms - view.reading_error_ms < limit_ms:
+        return Verdict(median.level, median.title, attention)
+    how = "markedly prolonged" if limit_ms == high_ms else "prolonged"
+    title = f"{how.capitalize() if is_sure else f'May be {how}'} for {duration(excess.time_s)}"
+    return Verdict("high" if limit_ms == high_ms else "prolonged", title, attention)
+
+
+def _too_long(view: View) -> Verdict | None:
+    """Stretches without a QTc, where even the T peak comes as late as a long QT would end."""
+    stretches = view.entry("unmeasured").get("stretches", ())
+    limits_ms: dict[Level, float] = {
+        "high": view.report.high_limit_ms,
+        "prolonged": min(view.limits_ms.values()),
+    }
+    for level, limit_ms in limits_ms.items():
+        long = [each for each in stretches if round(each["least_qtc_ms"] or 0) >= limit_ms]
+        if time_s := sum(each["end_s"] - each["start_s"] for each in long):
+            when = f" for {duration(time_s)}" if view.headline else ""
+            return Verdict(level, f"QT too long to measure{when}")
+    if view.stretches_with("unmeasured_stretch") and not view.headline:
+        return Verdict("prolonged", "No QTc could be measured; it may be long")
+    return None
+
+
+def _with_events(view: View, verdict: Verdict) -> Verdict:
     """A QTc within the limits is no all-clear beside these."""
     names = {"ventricular_run": "ventricular run", "pause": "pause"}
     found = [counted(n, name) for kind, name in names.items() if (n := len(view.events(kind)))]
     found += ["a long QT after pauses"] * bool(view.events("long_after_pause"))
-    return f"The recording holds {' and '.join(found)}." if found else ""
+    if not found:
+        return verdict
+    events, title = " and ".join(found), verdict.title
+    if verdict.level == "high":
+        return replace(verdict, title=f"{title}; {events}")
+    of_qtc = _in_lower_case(title) if "QT" in title else f"QTc {_in_lower_case(title)}"
+    return replace(verdict, level="event", title=f"{events[0].upper()}{events[1:]}; {of_qtc}")
 
 
-def _is_local(finding: Finding, view: View) -> bool:
-    if finding.start_s is None or finding.end_s is None:
-        return False
-    return finding.end_s - finding.start_s < view.duration_s / 2
+def _in_lower_case(words: str) -> str:
+    return words if words.startswith("QT") else words[0].lower() + words[1:]
 
 
 def _stand(view: View, qtc_ms: float) -> tuple[Level, str, str]:
@@ -198,33 +265,14 @@ def _adjusted(view: View, level: Level) -> list[str]:
     return remarks
 
 
-def _episodes(view: View, level: Level) -> str:
-    if level == "high":
-        return ""
-    high_ms = view.settings.report.high_limit_ms
-    reached_ms = round(view.extremes[1].median) if view.extremes else 0
-    if view.stretches_with("long_episode"):
-        reached_ms = max(reached_ms, math.ceil(high_ms))
-    limits_ms = [high_ms, *(() if level == "prolonged" else reversed(view.limits_ms.values()))]
-    for limit_ms in limits_ms:
-        if reached_ms >= limit_ms and (excess := view.time_above(limit_ms)).time_s:
-            long = [each for each in view.findings if each.code == "long_episode"]
-            stood = "may have stood" if long and all(each.possible for each in long) else "stood"
-            return (
-                f"But it {stood} at or above {limit_ms:g} ms for {duration(excess.time_s)} "
-                f"({percent(excess.share)} of the measured time)."
-            )
-    return ""
-
-
 def _unmeasured(view: View) -> str:
     lost_s = view.entry("unmeasured").get("time_s")
     return f"For {duration(lost_s)} a long QT may have gone unmeasured." if lost_s else ""
 
 
 def scale(view: View) -> Scale:
-    limits_ms, interval_ms = _all_limits_ms(view), _plausible_ms(view)
-    sustained_ms = [stretch.median for stretch in view.extremes or ()]
+    limits_ms, interval_ms, top = _all_limits_ms(view), _plausible_ms(view), view.highest
+    sustained_ms = [view.extremes[0].median, top.median] if view.extremes and top else []
     shown_ms = [*interval_ms, *sustained_ms, view.headline["qtc_ms"]]
     first_ms = 10 * math.floor(min(limits_ms[0] - 20, min(shown_ms) - 10) / 10)
     last_ms = 10 * math.ceil(max(limits_ms[-1] + 40, max(shown_ms) + 10) / 10)

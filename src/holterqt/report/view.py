@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.findings import Code, findings_in, messages, ranked
+from holterqt.findings import Code, Finding, findings_in, messages, ranked
+from holterqt.io.recording import Recording
 from holterqt.pages.blocks import Block, Note
+from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
 from holterqt.report.clock import Clock
 from holterqt.result import Result
@@ -44,8 +46,8 @@ class View(Timeline):
 
     clock: Clock
 
-    def __init__(self, result: Result) -> None:
-        self.result, self.settings = result, result.settings
+    def __init__(self, result: Result, recording: Recording | None = None) -> None:
+        self.result, self.recording, self.settings = result, recording, result.settings
         self.about = self.entry("recording")
         qtc_ms, origin = self.column("headline_ms"), Origin.of(self.about)
         super().__init__(
@@ -115,6 +117,46 @@ class View(Timeline):
             for finding in self.findings
             if finding.code == code and finding.start_s is not None and finding.end_s is not None
         ]
+
+    def within(self, start_s: float, end_s: float) -> Bools:
+        return (self.r_s >= start_s) & (self.r_s <= end_s)
+
+    def qtc_between(self, start_s: float, end_s: float) -> float:
+        qtc_ms = self.qtc_ms[self.between(start_s, end_s)]
+        return float(np.nanmedian(qtc_ms)) if np.isfinite(qtc_ms).any() else np.nan
+
+    def about_stretches(self, code: Code) -> list[Finding]:
+        """The findings of this kind that need a strip of their own, the gravest first."""
+        found = [each for each in self.findings if each.code == code and each.start_s is not None]
+        if code != "long_episode":
+            return found
+        height_ms = {
+            each: self.qtc_between(*span_s)
+            for each, span_s in zip(found, self.stretches_with(code), strict=True)
+        }
+        return sorted(filter(self.is_local, found), key=lambda each: -height_ms[each])
+
+    def is_local(self, finding: Finding) -> bool:
+        """Whether it concerns a lesser part of the recording."""
+        if finding.start_s is None or finding.end_s is None:
+            return False
+        return finding.end_s - finding.start_s < self.duration_s / 2
+
+    @cached_property
+    def spells(self) -> list[Stretch]:
+        """The episodes of markedly long QTc that the median does not show, the highest first."""
+        told_s = self.stretches_with("long_episode")
+        if self.is_short or not told_s or self.headline["qtc_ms"] >= self.report.high_limit_ms:
+            return []
+        episodes = self.time_above(self.report.high_limit_ms).stretches
+        spells = [e for e in episodes if any(a < e.end_s and e.start_s < b for a, b in told_s)]
+        return sorted(spells, key=lambda each: -each.median)
+
+    @property
+    def highest(self) -> Stretch | None:
+        """The longest sustained QTc, or a briefer spell that stands higher."""
+        stretches = [*(self.extremes or ())[1:], *self.spells]
+        return max(stretches, key=lambda each: round(each.median), default=None)
 
     def events(self, kind: str) -> list[Entry]:
         return [each for each in self.result.summary.get("events", ()) if each["kind"] == kind]

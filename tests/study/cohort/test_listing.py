@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import holterqt
+from holterqt.simulate import simulate
 from holterqt.study.cohort.run import write_cohort
 
 
@@ -41,6 +42,28 @@ def test_the_short_table_has_about_thirty_columns_and_a_row_for_everyone(written
     assert table.loc["none"].filter(like="qtc").isna().all()
 
 
+def test_the_list_is_ranked_by_verdict_and_one_too_long_to_measure_is_warned_of(tmp_path, browser):
+    man = holterqt.Settings.load("default", {"subject.sex": "male"})
+    for name, qt_ms in {"normal": 400.0, "short": 328.0, "long": 485.0, "near": 440.0}.items():
+        table = pd.DataFrame({"rr_ms": 1000.0, "qt_ms": qt_ms + np.resize([-1, 0, 1], 30)})
+        holterqt.analyze(table, man).save(tmp_path / name, report=False)
+    fast = simulate(duration_s=120, heart_rate_bpm=105, qt_ms=540)
+    holterqt.analyze(fast.recording).save(tmp_path / "too_long", report=False)
+    written = write_cohort(tmp_path)
+    assert written.cautions[0].endswith("in 1 recording: too_long.")
+
+    tab = browser.new_page()
+    tab.goto(written.files["Report"].as_uri())
+    names = [text.split()[0] for text in tab.locator("#recordings tbody th").all_inner_texts()]
+    assert names == ["too_long", "long", "short", "near", "normal"]
+    assert tab.locator("#recordings .verdict").all_inner_texts() == [
+        *("QT too long to measure", "Prolonged, perhaps markedly", "Borderline short"),
+        *("Borderline", "Within the limits"),
+    ]
+    assert tab.locator("#recordings tr.alert").count() == 3
+    assert "unmeasured_stretch" not in tab.inner_text("body")
+
+
 def test_the_page_opens_with_a_list_that_sorts(written, browser):
     tab, complaints = browser.new_page(viewport={"width": 1280, "height": 720}), []
     tab.on("console", lambda message: complaints.append(message.text))
@@ -53,7 +76,7 @@ def test_the_page_opens_with_a_list_that_sorts(written, browser):
 
     assert names.last.bounding_box()["y"] < 720
     first = tab.locator("#recordings tbody tr").first
-    assert all(text in first.inner_text() for text in ("r10", "10 min", "long_episode"))
+    assert all(text in first.inner_text() for text in ("r10", "Markedly prolonged for 10 min"))
     assert first.locator("svg .median").count() == 1
     assert after_click("QTc") == ["r2", "r10", "r1", "none"]
     assert after_click("QTc") == ["r1", "r10", "r2", "none"]
@@ -63,4 +86,7 @@ def test_the_page_opens_with_a_list_that_sorts(written, browser):
     assert tab.locator("#recordings .scroll").evaluate("e => e.scrollWidth <= e.clientWidth")
     tab.get_by_role("link", name="r1", exact=True).click()
     assert tab.inner_text(".qtc b") == "390"
+    tab.go_back()
+    assert names.all_inner_texts() == ["none", "r1", "r2", "r10"]
+    assert after_click("Record") == ["r10", "r2", "r1", "none"]
     assert not complaints

@@ -1,7 +1,7 @@
 """Each kind of block as ReportLab's flowables, and two sheets of A4 to hold them."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -44,7 +44,9 @@ class Piece:
     """What stays together on a sheet. Rank 0 must appear; the others get room in order of rank."""
 
     flowable: Flowable
-    rank: int = 0
+    rank: float = 0
+    # Whether the reader must be told if it finds no room.
+    is_missed: bool = False
 
     def height(self) -> float:
         return self.flowable.wrapOn(Canvas(io.BytesIO()), WIDTH, _HEIGHT)[1] + _GAP
@@ -178,11 +180,22 @@ def _rows(block: Table, numbers: range, width: float) -> Flowable:
     )
 
 
-def two_sheets(title: str, front: Sequence[Piece], back: Sequence[Piece]) -> bytes:
-    """What does not fit on the front goes to the back. A sheet that is too full is scaled down."""
+def two_sheets(
+    title: str,
+    front: Sequence[Piece],
+    back: Sequence[Piece],
+    closing: Callable[[bool], Flowable],
+) -> bytes:
+    """What does not fit on the front goes to the back. A sheet that is too full is scaled down.
+
+    `closing` makes the last piece, and is told whether one that `is_missed` was left out.
+    """
     fitting = sum(height <= _TALLEST_FRONT for height in accumulate(map(Piece.height, front)))
     stays = max(fitting, 1)
-    sheets = [each for each in (front[:stays], _what_fits([*front[stays:], *back])) if each]
+    rest = [*front[stays:], *back]
+    kept = _what_fits(rest, _HEIGHT - Piece(closing(True)).height())
+    sheets = [list(each) for each in (front[:stays], kept) if each]
+    sheets[-1].append(Piece(closing(any(each.is_missed for each in rest if each not in kept))))
     file = io.BytesIO()
     canvas = Canvas(file, A4, invariant=True, initialFontName=REGULAR, lang="en")
     canvas.setTitle(printable(title))
@@ -194,8 +207,8 @@ def two_sheets(title: str, front: Sequence[Piece], back: Sequence[Piece]) -> byt
     return file.getvalue()
 
 
-def _what_fits(pieces: Sequence[Piece]) -> list[Piece]:
-    room, kept = _HEIGHT + _GAP, []
+def _what_fits(pieces: Sequence[Piece], room: float) -> list[Piece]:
+    room, kept = room + _GAP, []
     for piece in sorted(pieces, key=lambda piece: piece.rank):
         if (height := piece.height()) <= room or not piece.rank:
             kept.append(piece)

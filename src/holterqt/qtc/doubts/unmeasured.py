@@ -18,7 +18,7 @@ from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats, StageResult
 from holterqt.stored_medians import StoredMedians
-from holterqt.wording import duration
+from holterqt.wording import duration, listed
 
 # With these the T end is lost, but a T peak that was found is still to be believed.
 _CUT_SHORT = ("t_into_next", "out_of_range", "implausible_qt")
@@ -32,7 +32,7 @@ CAUSES = REASONS | {
     CUT_OFF: "an ectopic beat falls on each T wave",
     UNDETECTED: "the waves run together, so that the beats were not detected",
 }
-_LEAST_PEAKS = 5
+_LEAST_PEAKS, _MOST_NAMED = 5, 3
 # Faster than this, conducted beats whose T wave lies on the next QRS can pass for a run.
 _FAST_RUN_BPM = 100
 # A T wave that ends this near to the next QRS has met its P wave.
@@ -215,10 +215,9 @@ def _findings(stretches: list[Unmeasured], line: Timeline) -> list[Finding]:
     worst, *others = sorted(stretches, key=gravity, reverse=True)
     found = [Finding("unmeasured_stretch", _told(worst, line), worst.start_s, worst.end_s)]
     more = "One more stretch" if len(others) == 1 else f"{len(others)} more stretches"
-    message = (
-        f"{more} ({duration(sum(each.end_s - each.start_s for each in others))}) could hide a "
-        "long QT too; the report lists every one."
-    )
+    others_s = sum(each.end_s - each.start_s for each in others)
+    starts = listed([line.clock.at(each.start_s) for each in others], _MOST_NAMED)
+    message = f"{more} ({duration(others_s)}) could hide a long QT too, from {starts}."
     return found + [Finding("unmeasured_stretch", message, e.start_s, e.end_s) for e in others]
 
 

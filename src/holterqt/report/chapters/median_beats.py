@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.io.leads import STANDARD_LEADS
-from holterqt.pages.blocks import Block, Chapter, Panel, Table
+from holterqt.pages.blocks import Block, Chapter, Panel, Rank, Table
 from holterqt.pages.html import duration, is_number, number, percent
 from holterqt.pages.median_beats import beat_on_paper, overlay
 from holterqt.pages.style import VERMILION, Key, drawing, embed, new_axes
@@ -44,6 +44,7 @@ def median_beats(view: View) -> Chapter | None:
         blocks[place:place] = [_overlay(view, periods, on_t_end) for on_t_end in (False, True)]
     if not blocks:
         return None
+    blocks[0] = replace(blocks[0], rank=Rank.ALWAYS if view.is_short else Rank.FIRST)
     intro = (
         "A median beat sums up the like beats of half a minute. It has little noise, so it shows "
         "best whether the markers are right."
@@ -169,7 +170,7 @@ def _are_standard(leads: Iterable[str]) -> bool:
 
 
 def by_period(view: View, among: Bools) -> Overlaid | None:
-    """By hour, or by a period that suits the recording's length; with the longest sustained QTc."""
+    """By hour, or by a period that suits the recording's length; with the longest QTc."""
     if view.result.medians is None or view.is_short or not view.headline:
         return None
     least_s = view.duration_s / (12 if view.duration_s < 3 * HOUR_S else _MOST_PERIODS)
@@ -188,9 +189,9 @@ def by_period(view: View, among: Bools) -> Overlaid | None:
     colours = _colours(starts_s)
     named = dict.fromkeys(np.linspace(0, len(beats) - 1, 3).round().astype(int))
     keys = [Key(view.clock.at(starts_s[place]), colours[place]) for place in named]
-    if view.extremes and (longest := typical(view.extremes[1].start_s, view.extremes[1].end_s)):
+    if view.highest and (longest := typical(view.highest.start_s, view.highest.end_s)):
         beats, colours = [*beats, longest], [*colours, VERMILION]
-        keys.append(Key("longest sustained QTc", VERMILION))
+        keys.append(Key("longest QTc", VERMILION))
     return Overlaid(step_s, beats, colours, keys)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from holterqt.pages.blocks import Block, Chapter, Note, Table
+from holterqt.pages.blocks import Block, Chapter, Note, Rank, Table
 from holterqt.pages.html import MISSING, count, duration, number, percent, sentence
 from holterqt.qtc import profile
 from holterqt.qtc.doubts.unmeasured import CAUSES
@@ -41,6 +41,8 @@ def over_time(view: View) -> Chapter | None:
         blocks += [_above_limits(view), *_unmeasured(view), *_by_period(view)]
     else:
         blocks += _unmeasured(view)
+    if view.entry("exercise"):
+        blocks.append(_exercise(view))
     intro = ""
     if view.headline.get("secondary"):
         intro = "Each beat is corrected by the method for its own rhythm, so the QTc may step "
@@ -49,10 +51,12 @@ def over_time(view: View) -> Chapter | None:
 
 
 def _medians(view: View, groups: Ints, size: int) -> dict[str, Floats]:
+    typical = view.typical(groups, size)
     return {
+        "QTc (ms)": typical["qtc_ms"],
+        "QT (ms)": typical["qt_ms"],
+        "RR (ms)": typical["rr_ms"],
         "Heart rate (bpm)": view.rate_bpm(groups, size),
-        "QT (ms)": view.medians(view.qt_ms, groups, size),
-        "QTc (ms)": view.medians(view.qtc_ms, groups, size),
     }
 
 
@@ -86,7 +90,7 @@ def _day_and_night(view: View) -> Table | None:
         "by the clock, whether or not the subject slept. Shares are of the measured time."
     )
     header = ("Measure", "Day", "Night", "Change")
-    return Table("Day against night", header, rows, caption, marked=[2], half=True)
+    return Table("Day against night", header, rows, caption, marked=[0], half=True)
 
 
 def _change(day_and_night: Sequence[float] | Floats) -> float:
@@ -181,7 +185,7 @@ def _unmeasured(view: View) -> list[Table]:
     header = ("When", "Length", "Rate (bpm)", "QT at least (ms)", "QTc at least (ms)", "Why")
     caption = "The lower bounds run from the QRS onset to the T peak, where that could be found."
     title, folded = "Stretches that may hide a long QT", len(rows) > _MOST_STRETCHES
-    return [Table(title, header, rows, caption, text_columns=[5], folded=folded)]
+    return [Table(title, header, rows, caption, text_columns=[5], folded=folded, rank=Rank.LATER)]
 
 
 def _by_period(view: View) -> list[Table]:
@@ -207,8 +211,10 @@ def _periods(view: View, title: str, step_s: float) -> Table:
     name = view.clock.day if step_s == DAY_S else view.clock.at
     # What matters most comes first, since a phone shows only the first columns.
     columns = {"From": [name(start_s) for start_s in edges_s[:-1]]}
-    columns |= {name: list(map(number, values)) for name, values in reversed(medians.items())}
     limit_ms, epochs = min(view.limits_ms.values()), view.epochs
+    highest_ms = profile.highest_between(epochs, edges_s)
+    shown = {"QTc (ms)": medians["QTc (ms)"], "Highest QTc": highest_ms} | medians
+    columns |= {name: list(map(number, values)) for name, values in shown.items()}
     lengths_s = np.diff(epochs.edges_s)
     period = profile.epoch_of(epochs.centres_s, edges_s)
     above_s = np.bincount(period, lengths_s * (epochs.medians >= limit_ms - 0.5), size)
@@ -220,13 +226,16 @@ def _periods(view: View, title: str, step_s: float) -> Table:
     if view.in_af.any():
         in_af = np.bincount(groups, view.in_af, size) / np.where(beats > 0, beats, np.nan)
         columns["Beats in AF"] = list(map(percent, in_af))
-    marked = np.flatnonzero(np.round(medians["QTc (ms)"]) >= limit_ms).tolist()
+    high_ms = view.report.high_limit_ms
+    is_marked = (np.round(medians["QTc (ms)"]) >= limit_ms) | (np.round(highest_ms) >= high_ms)
+    marked = np.flatnonzero(is_marked).tolist()
     caption = (
-        "Medians of the valid beats, and the mean heart rate. The time above the limit is a share "
-        "of the time that could be measured."
+        f"QTc, QT and RR are medians of the same beats, and the highest QTc is that of "
+        f"{duration(view.epoch_s)}. The heart rate is the mean of all beats. The time above the "
+        "limit is a share of the time that could be measured."
     )
     if marked:
-        caption += f" Rows with a QTc of {limit_ms:g} ms or more are in bold."
+        caption += f" Rows in bold have a QTc from {limit_ms:g} ms, or reach {high_ms:g} ms."
     return Table(
         title,
         list(columns),
@@ -234,4 +243,24 @@ def _periods(view: View, title: str, step_s: float) -> Table:
         caption,
         marked,
         caution=True,
+        rank=Rank.ALWAYS,
     )
+
+
+def _exercise(view: View) -> Table:
+    section = view.entry("exercise")
+    readings = {"Peak": section["peak"]} | {f"Minute {r['minute']}": r for r in section["recovery"]}
+    keys = ("heart_rate_bpm", "qt_ms", "qtc_ms", "bazett_ms")
+    rows = [
+        [name, *(number(reading[key]) for key in keys), count(reading["n_beats"])]
+        for name, reading in readings.items()
+    ]
+    caption = (
+        f"The rate began to fall at {view.clock.at(section['peak_s'], seconds=True)}, which is "
+        "taken for the end of exercise. The QTc is corrected as the headline's is, and Bazett's on "
+        "each beat's own RR."
+    )
+    if any(MISSING in row for row in rows):
+        caption += f" “{MISSING}” means that too few beats there could be measured."
+    header = ("When", "Heart rate (bpm)", "QT (ms)", "QTc (ms)", "Bazett (ms)", "Valid beats")
+    return Table("At the peak of exercise, and in recovery", header, rows, caption)

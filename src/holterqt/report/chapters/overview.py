@@ -27,9 +27,8 @@ def overview(view: View) -> dict[str, Any]:
         "method": _method(view) if headline else (),
         "uncertainty": f"± {number(view.reading_error_ms)} ms reading error",
         "interval": f"95% sampling interval {interval(headline)} ms" if headline else "",
-        "verdict": verdict.judge(view) if headline else None,
+        "verdict": verdict.judge(view),
         "scale": verdict.scale(view) if headline else None,
-        "sustained": duration(view.sustained_s),
         "tile_rows": _in_rows([*_beside(view), *_usable(view)], _typical(view)),
         "titles": TOPICS,
         "topics": by_topic(told),
@@ -103,10 +102,14 @@ def _beside(view: View) -> list[Tile]:
         tiles.append(Tile("Individual QTc", number(median_ms), "ms", note))
     if headline and view.extremes:
         kind = "measured" if view.stretches_with("unmeasured_stretch") else "sustained"
-        for label, stretch in zip(("Longest", "Shortest"), view.extremes[::-1], strict=True):
-            start = view.clock.at(stretch.start_s, seconds=view.sustained_s < 180)
-            when = f"{duration(view.sustained_s)} from {start}"
-            tiles.append(Tile(f"{label} {kind}", number(stretch.median), "ms", when))
+        stretches = {f"Longest {kind}": view.extremes[1], f"Shortest {kind}": view.extremes[0]}
+        if view.highest and view.highest != view.extremes[1]:
+            stretches = {"Highest spell": view.highest} | stretches
+        for label, each in stretches.items():
+            length_s = each.end_s - each.start_s
+            start = view.clock.at(each.start_s, seconds=length_s < 180)
+            when = f"{duration(length_s)} from {start}"
+            tiles.append(Tile(label, number(each.median), "ms", when))
     return tiles
 
 

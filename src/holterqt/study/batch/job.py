@@ -199,7 +199,8 @@ def _outcome(summary: dict[str, Any], action: str) -> Outcome:
         return replace(found, status=NOT_MEASURABLE, message=headline["skipped"])
     return replace(
         found,
-        qtc_ms=round(headline["qtc_ms"], 1),
+        # Not to tenths: 405.46 would be shown as 406 here, and as 405 in its report.
+        qtc_ms=round(headline["qtc_ms"], 3),
         method=headline["method"],
         message=" ".join(warnings),
     )

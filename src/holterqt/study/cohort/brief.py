@@ -25,7 +25,7 @@ _COLUMNS = {
     "median_rr_ms": "headline.median_rr_ms",
     **{name: name for name in ("af_burden", "duration_s", "beats_total", "beats_valid")},
     "edits": "edits.total",
-    **{name: name for name in ("status", "included", "left_out_because")},
+    **{name: name for name in ("status", "included", "left_out_because", "verdict")},
 }
 
 

@@ -24,10 +24,10 @@ _NAMED = {"long_episode", "unmeasured_stretch"}
 _some = partial(listed, most=4)
 
 
-def cautions(cohort: Cohort, everything: pd.DataFrame) -> list[str]:
-    """`everything` is the table of all recordings, those left out too."""
+def cautions(cohort: Cohort, everyone: Sequence[Member], everything: pd.DataFrame) -> list[str]:
+    """`everyone` and `everything` are all recordings and their table, those left out too."""
     return [
-        *_unmeasured(cohort),
+        *_unmeasured(everyone),
         *_left_out(everything),
         *_subjects(cohort),
         *_doubtful(cohort),
@@ -63,25 +63,27 @@ def on_differences(members: Sequence[Member]) -> list[str]:
     return list(differences(trails, set(Settings.model_fields) - set(OWN_SECTIONS)).values())
 
 
-def _unmeasured(cohort: Cohort) -> Iterator[str]:
+def _unmeasured(members: Sequence[Member]) -> Iterator[str]:
     records = [
         member.row.record
-        for member in cohort.members
+        for member in members
         if any(finding.code == "unmeasured_stretch" for finding in member.findings)
     ]
     if records:
         yield (
-            f"In {len(records)} of {len(cohort.members)} recordings a stretch that was not "
+            f"In {len(records)} of {len(members)} recordings a stretch that was not "
             f"measured may hide a long QT: {_some(records)}."
         )
 
 
 def _doubtful(cohort: Cohort) -> Iterator[str]:
-    each = [{finding.code for finding in member.findings} - _NAMED for member in cohort.members]
-    counts = Counter(code for codes in each for code in sorted(codes))
-    if counts:
-        kinds = _some([f"{code} ({count})" for code, count in counts.most_common()])
+    each = [
+        dict.fromkeys(finding.in_brief for finding in member.findings if finding.code not in _NAMED)
+        for member in cohort.members
+    ]
+    if counts := Counter(name for names in each for name in names):
+        kinds = _some([f"{name} ({count})" for name, count in counts.most_common()])
         yield (
-            f"In {sum(map(bool, each))} of {len(cohort.members)} recordings the QTc carries a "
-            f"doubt: {kinds}. They are included; the list of recordings gives each doubt."
+            f"In {sum(map(bool, each))} of {len(cohort.members)} recordings the QTc comes with a "
+            f"finding: {kinds}. They are included; the list of recordings gives each finding."
         )

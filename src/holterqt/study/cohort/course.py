@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from holterqt.report.view import View
-from holterqt.result import Result
 from holterqt.stage import Floats
 
 MARKED_MS = 500
@@ -23,9 +22,8 @@ class Course:
     steps_ms: Floats
 
 
-def course_of(result: Result) -> Course | None:
+def course_of(view: View) -> Course | None:
     """Counted as the recording's own report counts it. None if it is too short to have one."""
-    view = View(result)
     if view.is_short or not (view.headline and view.epochs.measured_s):
         return None
     epochs_ms = pd.Series(view.epochs.medians)

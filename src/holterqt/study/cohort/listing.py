@@ -12,6 +12,7 @@ from holterqt.beats.running import runs
 from holterqt.findings import SCOPES, Finding
 from holterqt.io.results.folder import REPORT
 from holterqt.pages.html import counted, duration, is_number, number, percent
+from holterqt.report.verdict import Verdict
 from holterqt.stage import Floats
 from holterqt.study.cohort.course import MARKED_MS, Course
 from holterqt.study.cohort.members import Member
@@ -57,15 +58,15 @@ class Entry:
     trend: Trend | None
     findings: Sequence[Finding]
     left_out: str
-    marked: bool
+    verdict: Verdict
 
 
 def is_marked(member: Member) -> bool:
-    """Whether its QTc reaches the marked limit: overall, or in a sustained episode."""
+    """Whether its QTc reaches the marked limit: overall, in an episode, or by a lower bound."""
     in_episode = any(finding.code == "long_episode" for finding in member.findings)
     overall_ms = member.values.get("headline.qtc_ms") or 0
     sustained_ms = (member.course and member.course.longest_sustained_ms) or 0
-    return in_episode or round(max(overall_ms, sustained_ms)) >= MARKED_MS
+    return in_episode or round(max(overall_ms, sustained_ms, member.least_qtc_ms)) >= MARKED_MS
 
 
 def on_long_qtc(members: Sequence[Member]) -> list[str]:
@@ -82,11 +83,17 @@ def on_long_qtc(members: Sequence[Member]) -> list[str]:
     ]
 
 
-def _urgency(member: Member) -> tuple[bool, bool, int, float]:
-    """The marked come first, then the rest by their gravest finding, then those with no QTc."""
-    qtc_ms, codes = member.values.get("headline.qtc_ms"), list(SCOPES)
+def _urgency(member: Member) -> tuple[int, float, int]:
+    """By the verdict. Within one, the most extreme QTc, or else the gravest finding, leads."""
+    verdict, codes = member.verdict, list(SCOPES)
+    qtc_ms = member.values.get("headline.qtc_ms") or 0
     rank = min((codes.index(finding.code) for finding in member.findings), default=len(codes))
-    return not is_marked(member), qtc_ms is None, rank, -(qtc_ms or 0)
+    if verdict.level == "short":
+        return verdict.rank, qtc_ms, rank
+    if verdict.level in ("high", "prolonged", "borderline"):
+        epochs_ms = float(np.nanmax(member.course.steps_ms)) if member.course else 0
+        return verdict.rank, -max(qtc_ms, epochs_ms, member.least_qtc_ms), rank
+    return verdict.rank, rank, -round(qtc_ms)
 
 
 def trend_scale_ms(members: Sequence[Member]) -> tuple[float, float]:
@@ -126,7 +133,7 @@ def _entry(member: Member, row: dict[Any, Any], scale_ms: tuple[float, float]) -
         trend=_trend(course, scale_ms) if course else None,
         findings=[each for each in member.findings if each.code != "not_measurable"],
         left_out=row["left_out_because"],
-        marked=is_marked(member),
+        verdict=member.verdict,
     )
 
 

@@ -13,6 +13,8 @@ from holterqt.beats.column_arrays import equals
 from holterqt.errors import HolterQTError, SettingsError
 from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
+from holterqt.report.verdict import Verdict, judge
+from holterqt.report.view import View
 from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.stage import Floats, Progress
@@ -40,6 +42,7 @@ _RATE_BAND = 0.03
 _CLOUD_BEATS = 100_000
 _NOT_FLATTENED = {"files", "given_periods", "stated", "stamp", "measured_with"}
 _NOT_FLATTENED |= {"findings", "warnings", "events"}
+_NO_RESULT = Verdict("unknown", "Not analysed")
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class Member:
     # Those of the headline, gravest first.
     findings: list[Finding] = field(default_factory=list)
     course: Course | None = None
+    verdict: Verdict = _NO_RESULT
+    # The highest bound on the QTc of a stretch that could not be measured.
+    least_qtc_ms: float = 0.0
     has_report: bool = False
     trail: Trail | None = None
     # The median QTc and the number of beats in each narrow band of the effective RR.
@@ -95,7 +101,8 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         return Member(row)
     why_not = result.summary.get("headline", {"skipped": "It has no QTc."}).get("skipped")
     row.status, row.message = (ledger.NOT_MEASURABLE, why_not) if why_not else (ledger.DONE, "")
-    trail = Trail.of(result, folder)
+    trail, view = Trail.of(result, folder), View(result)
+    unmeasured = view.entry("unmeasured").get("stretches", ())
     return Member(
         row,
         values=dict(flatten(result.summary | {"measured_by": trail.measured_by._asdict()})),
@@ -105,7 +112,9 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         beats=_beat_sums(result, sample_size),
         warnings=result.summary["warnings"],
         findings=[each for each in ranked(findings_in(result.summary)) if each.scope == "headline"],
-        course=None if why_not else course_of(result),
+        course=course_of(view),
+        verdict=judge(view),
+        least_qtc_ms=max((each["least_qtc_ms"] or 0.0 for each in unmeasured), default=0.0),
         has_report=(folder / results.REPORT).is_file(),
         trail=trail,
         by_rate=pd.DataFrame() if why_not or not row.subject else _by_rate(result),

@@ -36,7 +36,7 @@ def render_page(
             ("ECG", duration(cohort["duration_s"].sum())),
             ("Tables split by", cohort.by.name.replace("_", " ") or "nothing"),
         ],
-        tiles=_tiles(cohort),
+        tiles=_tiles(cohort, everyone),
         findings={name: text for name, text in cohort.findings.items() if name != "QTc"},
         cautions=cautions,
         opening=opening,
@@ -50,7 +50,7 @@ def render_page(
     )
 
 
-def _tiles(cohort: Cohort) -> list[Tile]:
+def _tiles(cohort: Cohort, everyone: Sequence[Member]) -> list[Tile]:
     qtc_ms = cohort.whole.values(cohort["qtc_ms"])
     if not len(qtc_ms):
         return []
@@ -58,13 +58,16 @@ def _tiles(cohort: Cohort) -> list[Tile]:
     low, median, high = (number(value) for value in np.percentile(qtc_ms, [25, 50, 75]))
     spread = f"SD {number(qtc_ms.std(ddof=1))} ms, " if n > 1 else ""
     # One recording is enough here: a mean over a subject's recordings could hide it.
-    marked = subjects[list(map(listing.is_marked, cohort.members))].nunique()
+    is_marked = list(map(listing.is_marked, cohort.members))
+    marked = subjects[is_marked].nunique()
+    left_out = sum(listing.is_marked(each) for each in everyone) - sum(is_marked)
+    note = f"and {count(left_out)} left out" if left_out else "overall or sustained"
     in_af = subjects[cohort["af_burden"] > 0].nunique()
     valid, total = cohort["beats_valid"].sum(), cohort["beats_total"].sum()
     return [
         Tile("Mean QTc", number(qtc_ms.mean()), "ms", f"{spread}n = {n}"),
         Tile("Median QTc", median, "ms", f"quartiles {low} and {high}"),
-        Tile(f"QTc of {MARKED_MS} ms or more", count(marked), f"of {n}", "overall or sustained"),
+        Tile(f"QTc of {MARKED_MS} ms or more", count(marked), f"of {n}", note),
         Tile("Subjects with AF", count(in_af), f"of {n}", "in any recording"),
         Tile("Valid beats", percent(valid / total), "", f"of {count(total)}"),
     ]

@@ -90,7 +90,7 @@ def write_cohort(
     for index, module in enumerate(_CHAPTERS if cohort.members else ()):
         progress("Making the tables", index / len(_CHAPTERS))
         chapters += filter(None, [module.chapter(cohort)])
-    to_heed = [*on_differences(members), *on_long_qtc(members), *cautions(cohort, table)]
+    to_heed = [*on_differences(members), *on_long_qtc(members), *cautions(cohort, members, table)]
 
     destination = folder / COHORT
     files = {

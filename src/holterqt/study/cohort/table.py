@@ -28,7 +28,7 @@ _LEADING = {
 _IDENTITY = ("record", "subject", "sex", "age_years", "age_band")
 _FATE = ("status", "included", "left_out_because")
 _RESERVED = {*_IDENTITY, *_FATE, *_LEADING, "warnings", "format_version", "software_version"}
-_RESERVED |= {"findings", MARKED_TIME, "measured_s"}
+_RESERVED |= {"verdict", "findings", MARKED_TIME, "measured_s"}
 
 
 def group_columns(members: Sequence[Member]) -> dict[str, str]:
@@ -58,6 +58,7 @@ def recordings_table(
                 "included": not why_not,
                 "left_out_because": why_not,
                 **{name: values.get(key) for name, key in _LEADING.items()},
+                "verdict": member.verdict.title,
                 "warnings": " ".join(member.warnings),
                 "findings": " ".join(dict.fromkeys(finding.code for finding in member.findings)),
                 MARKED_TIME: member.course and member.course.marked_s,
