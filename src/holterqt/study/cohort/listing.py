@@ -87,13 +87,18 @@ def _urgency(member: Member) -> tuple[int, float, int]:
     """By the verdict. Within one, the most extreme QTc, or else the gravest finding, leads."""
     verdict, codes = member.verdict, list(SCOPES)
     qtc_ms = member.values.get("headline.qtc_ms") or 0
-    rank = min((codes.index(finding.code) for finding in member.findings), default=len(codes))
+    rank = min((codes.index(finding.code) for finding in _told(member)), default=len(codes))
     if verdict.level == "short":
         return verdict.rank, qtc_ms, rank
     if verdict.level in ("high", "prolonged", "borderline"):
         epochs_ms = float(np.nanmax(member.course.steps_ms)) if member.course else 0
         return verdict.rank, -max(qtc_ms, epochs_ms, member.least_qtc_ms), rank
     return verdict.rank, rank, -round(qtc_ms)
+
+
+def _told(member: Member) -> list[Finding]:
+    """Why there is no QTc is told as the reason that it was left out."""
+    return [each for each in member.findings if each.code != "not_measurable"]
 
 
 def trend_scale_ms(members: Sequence[Member]) -> tuple[float, float]:
@@ -131,7 +136,7 @@ def _entry(member: Member, row: dict[Any, Any], scale_ms: tuple[float, float]) -
         measured=duration(course.measured_s) if course else "",
         highest_ms=float(np.nanmax(course.steps_ms)) if course else None,
         trend=_trend(course, scale_ms) if course else None,
-        findings=[each for each in member.findings if each.code != "not_measurable"],
+        findings=_told(member),
         left_out=row["left_out_because"],
         verdict=member.verdict,
     )
