@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from holterqt import summary
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Table, equals, numbers
 from holterqt.beats.judging.edits import apply_edits
+from holterqt.beats.judging.edits.editor import COUNTS
 from holterqt.errors import InputError
 from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import strict
-from holterqt.io.results.packing import pack_words
+from holterqt.io.results.packing import packed_columns
 from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
 from holterqt.result import Result
@@ -41,29 +42,50 @@ def run(
 
     `packed` is for a result that is only written: its words are held as categories.
     """
-    edited = apply_edits(source.beats, edits, source.settings, source.medians, source.recording)
-    source = replace(source, beats=edited.beats)
-    if packed:
-        pack_words(source.beats)
-    release_freed_memory(len(source.beats))
-    found = _describe(source)
-    found.add(StageResult({"edits": edited.counts | trail_of(edits)}, findings=edited.findings))
-    if beats_only:
-        why = "Only the beats were measured; run holterqt analyze."
-        found.summary |= {name: skipped(why) for name in _ANALYSED}
-        found.add(_by_lead(source, None))
-    else:
-        found.add(*_analyses(source, progress or no_progress))
+    source, found = analysed(source, edits, progress, beats_only=beats_only)
+    table = Table.of(source.beats)
+    beats = table.frame(packed_columns(table.columns) if packed else ())
     head: dict[str, Any] = {"format_version": FORMAT_VERSION, "software_version": __version__}
     head["measured_by"] = source.measured_by._asdict()
     return Result(
-        beats=source.beats,
-        qtc=_qtc_table(source.beats, found.columns),
+        beats=beats,
+        qtc=_qtc_table(beats, found.columns),
         summary=strict(summary.with_findings(head | found.summary, found.findings)),
         settings=source.settings,
         curves=found.curves,
         medians=source.medians,
     )
+
+
+def analysed(
+    source: Source,
+    edits: Sequence[Edit] = (),
+    progress: Progress | None = None,
+    *,
+    beats_only: bool = False,
+) -> tuple[Source, StageResult]:
+    """The source as edited, and all that is found in it, as plain values."""
+    table, found = Table.of(source.beats), StageResult({"edits": dict.fromkeys(COUNTS, 0)})
+    if edits or "edited" in table:
+        edited = apply_edits(
+            table.frame(), edits, source.settings, source.medians, source.recording
+        )
+        table, found = (
+            Table.of(edited.beats),
+            StageResult({"edits": edited.counts}, findings=edited.findings),
+        )
+    found.summary["edits"] |= trail_of(edits)
+    source = replace(source, beats=table)
+    release_freed_memory(len(table))
+    whole = _describe(source)
+    whole.add(found)
+    if beats_only:
+        why = "Only the beats were measured; run holterqt analyze."
+        whole.summary |= {name: skipped(why) for name in _ANALYSED}
+        whole.add(_by_lead(source, None))
+    else:
+        whole.add(*_analyses(source, progress or no_progress))
+    return source, whole
 
 
 def follows(result: Result, edits: Sequence[Edit]) -> bool:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from holterqt.beats.column_arrays import Beats, Table
 from holterqt.errors import InputError, SettingsError
 from holterqt.findings import Finding, entries, findings_in
 from holterqt.io.recording import Recording
@@ -53,7 +54,7 @@ _NO_SIGNAL = "The report has no ECG strips, and the AF ventiles are not computed
 class Source:
     """A beat table and where it came from."""
 
-    beats: pd.DataFrame
+    beats: Beats
     # The summary's `recording` section. Its `findings` are those of reading and measuring.
     about: dict[str, Any]
     # As asked for, except where an earlier beat table could not be measured again.
@@ -154,7 +155,7 @@ def _measured(recording: Recording, settings: Settings, progress: Progress | Non
         "measured_with": _fingerprint(settings),
     }
     return Source(
-        beats=measured.beats,
+        beats=measured.table,
         about=about,
         settings=settings,
         measured_by=who,
@@ -301,7 +302,10 @@ def _not_measured_again(kept: Source, earlier: Settings, why: str) -> Source:
     if not is_table and _digest(settings, _SIGNAL_SECTIONS) != measured:
         notes.append(_not_applied(settings, earlier, measured, why))
         settings = settings.replace(earlier.model_dump(include=set(_SIGNAL_SECTIONS)))
-    beats, about = kept.beats, kept.about | {"measured_with": _fingerprint(settings)}
+    beats, about = (
+        Table.of(kept.beats).frame(),
+        kept.about | {"measured_with": _fingerprint(settings)},
+    )
     if _digest(settings, _SEQUENCE_SECTIONS) != judged:
         from holterqt.beats.from_intervals import judge_again
         from holterqt.beats.judging.edits import revert_edits
@@ -312,7 +316,7 @@ def _not_measured_again(kept: Source, earlier: Settings, why: str) -> Source:
         if is_table:
             beats = judge_again(beats, about.get("given_columns", ()), settings)
         else:
-            beats = finish_table(beats, settings, labels_given=annotated)
+            beats = finish_table(beats, settings, labels_given=annotated).frame()
         message = f"{why} Rhythm and validity were judged again from the beat table alone."
         notes.append(Finding("input_unavailable", message))
     if not is_table:

@@ -1,6 +1,7 @@
 """The median beats that a result keeps, so that its waves can be seen without the recording."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,16 +44,21 @@ class StoredMedians:
 
 
 def typical_median(beats: pd.DataFrame, among: NDArray[np.bool_] | bool = True) -> int | None:
-    """Of the median beats that hold many of these beats, the one with the most typical QT."""
     if "median_beat" not in beats:
         return None
-    index, qt_ms = beats["median_beat"].to_numpy(), beats["qt_ms"].to_numpy(float)
-    rows = among & (index >= 0)
-    index, qt_ms = index[rows], qt_ms[rows]
+    rows = np.broadcast_to(among, len(beats))
+    return most_typical(beats["median_beat"].to_numpy()[rows], beats["qt_ms"].to_numpy(float)[rows])
+
+
+def most_typical(median_beat: NDArray[Any], qt_ms: NDArray[Any]) -> int | None:
+    """Of the median beats that hold many of these beats, the one with the most typical QT."""
+    index, qt_ms = median_beat[median_beat >= 0].astype(np.int32), qt_ms[median_beat >= 0]
     if not len(index):
         return None
     sizes = np.bincount(index)
     names = np.flatnonzero(sizes)
+    if len(names) == 1:
+        return int(names[0])
     sizes, measured = sizes[names], np.bincount(index, np.isfinite(qt_ms))[names].astype(int)
     first = np.cumsum(sizes) - sizes
     eligible = (2 * sizes >= np.quantile(sizes, 0.75)) & (measured > 0)

@@ -4,39 +4,38 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import median_of
+from holterqt.beats.column_arrays import Beats, coded, equals, median_of, numbers
 from holterqt.findings import Finding, entries, messages, ranked
 from holterqt.io.results.columns import LABELS, RHYTHMS
+from holterqt.machine import quick
 
 
-def count_beats(beats: pd.DataFrame) -> dict[str, Any]:
-    valid = beats["valid"].to_numpy(dtype=bool)
-    labels = beats["label"].value_counts()
-    medians = {
-        f"median_{name}": beats[name][valid].dropna().median()
-        for name in ("qt_ms", "rr_ms", "qrs_ms")
-    }
+def count_beats(beats: Beats) -> dict[str, Any]:
+    valid = equals(beats, "valid", True)
+    labels, medians = coded(beats, "label").counts(), {}
+    for name in ("qt_ms", "rr_ms", "qrs_ms"):
+        known = numbers(beats, name)[valid & ~np.isnan(numbers(beats, name))]
+        medians[f"median_{name}"] = quick.median(known) if len(known) else None
     for name in ("pr_ms", "jtpeak_ms", "tpte_ms"):
         medians[f"median_{name}"] = median_of(beats, name, valid)
     return {
         "total": len(beats),
         "valid": int(valid.sum()),
-        "excluded": beats["reason"][~valid].value_counts().to_dict(),
+        "excluded": coded(beats, "reason")[~valid].counts(),
         "labels": {label: labels.get(label, 0) for label in LABELS},
-        "edited": int(beats["edited"].sum()) if "edited" in beats else 0,
+        "edited": int(equals(beats, "edited", True).sum()),
         **medians,
     }
 
 
-def rhythm_shares(beats: pd.DataFrame) -> dict[str, Any]:
+def rhythm_shares(beats: Beats) -> dict[str, Any]:
     """Shares of the time in which beats were followed; AF has more beats to the minute."""
-    rr_ms = beats["rr_ms"].to_numpy(dtype=float)
-    weight = np.where(beats["rr_usable"].to_numpy(dtype=bool) & np.isfinite(rr_ms), rr_ms, 0.0)
+    rr_ms = numbers(beats, "rr_ms")
+    weight = np.where(equals(beats, "rr_usable", True) & np.isfinite(rr_ms), rr_ms, 0.0)
     total = weight.sum()
     shares = {
-        name: weight[(beats["rhythm"] == name).to_numpy()].sum() / total if total else 0.0
+        name: weight[equals(beats, "rhythm", name)].sum() / total if total else 0.0
         for name in RHYTHMS
     }
     return {"af_burden": min(shares["af"], 1.0), "shares": shares}

@@ -1,5 +1,7 @@
 """Each finding of the headline, on tables whose truth is planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +66,7 @@ def test_every_long_episode_is_a_finding_and_the_longest_leads(analysed):
 def test_a_p_wave_that_may_lie_on_the_t_end_is_a_doubt(rr_ms, pr_ms, cause):
     recording = simulate(duration_s=30, heart_rate_bpm=60_000 / rr_ms, qt_ms=380).recording
     source = open_source(recording, Settings())
-    source.beats[["qt_ms", "pr_ms"]] = 380.0, float(pr_ms)
+    source = replace(source, beats=source.beats.frame().assign(qt_ms=380.0, pr_ms=float(pr_ms)))
     told = [each.message for each in shown(pipeline.run(source)) if each.code == "t_end_near_p"]
     assert [cause in message for message in told] == [True] * bool(cause)
 

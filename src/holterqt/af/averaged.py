@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from holterqt.af.complexes import BeatCutter, HeldComplexes
 from holterqt.af.formulas import EXPONENTS, evenly_spread, power_qtc
@@ -12,6 +11,7 @@ from holterqt.af.history import population_qtc
 from holterqt.af.lines import describe_models, fit_line, without_outliers
 from holterqt.af.series import RrSeries
 from holterqt.af.ventiles import BinSums, Ranking, Scatter, rank_models
+from holterqt.beats.column_arrays import Beats
 from holterqt.beats.markers.median_beat import mark_complexes
 from holterqt.findings import Finding, messages
 from holterqt.io.recording import Recording
@@ -28,7 +28,7 @@ class Averages(StageResult):
 
 
 def analyze_averages(
-    beats: pd.DataFrame,
+    beats: Beats,
     rows: Ints,
     series: RrSeries,
     recording: Recording,

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.af.formulas import evenly_spread
+from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.errors import NotMeasurableError, OutputError
 from holterqt.io.formats.common.spool import Spool
 from holterqt.io.leads import canonical_name
@@ -134,9 +135,9 @@ class _Cut(NamedTuple):
 class BeatCutter:
     """Reads conditioned strips of a recording and cuts beats from them."""
 
-    def __init__(self, recording: Recording, beats: pd.DataFrame, settings: Settings) -> None:
+    def __init__(self, recording: Recording, beats: Beats, settings: Settings) -> None:
         self._recording, self._settings = recording, settings
-        self._r_s, self._onsets_s = beats["r_s"].to_numpy(float), beats["q_onset_s"].to_numpy(float)
+        self._r_s, self._onsets_s = numbers(beats, "r_s"), numbers(beats, "q_onset_s")
         margin_s = settings.af.next_r_margin_ms / 1000
         self._ends_s = np.diff(self._r_s, append=np.inf) - margin_s
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from holterqt.af.history import MODELS, History, bad_history_s, model_history
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.errors import NotMeasurableError
 from holterqt.settings.af import AfSettings
 from holterqt.stage import Bools, Floats, Ints
@@ -22,12 +22,12 @@ class RrSeries:
     settings: AfSettings
 
     @classmethod
-    def of(cls, beats: pd.DataFrame, settings: AfSettings) -> "RrSeries":
-        r_s, rr_ms = beats["r_s"].to_numpy(float, copy=True), beats["rr_ms"].to_numpy(float)
-        good = beats["rr_usable"].to_numpy(bool) & (rr_ms > 0)
+    def of(cls, beats: Beats, settings: AfSettings) -> "RrSeries":
+        r_s, rr_ms = numbers(beats, "r_s").copy(), numbers(beats, "rr_ms")
+        good = equals(beats, "rr_usable", True) & (rr_ms > 0)
         rr_ms = np.where(good, rr_ms, np.nan)
         if settings.ectopy_breaks_history:
-            conducted = beats["label"].isin(["N", "S"]).to_numpy()
+            conducted = equals(beats, "label", "N", "S")
             good &= conducted & np.concatenate([[True], conducted[:-1]])
         bad_s = bad_history_s(r_s, rr_ms, good, settings.history_s)
         allowed_s = settings.max_bad_history_share * settings.history_s + 1e-6

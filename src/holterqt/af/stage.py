@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from holterqt.af.per_beat import analyze_per_beat
 from holterqt.af.series import RrSeries
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def analyze_af(
-    beats: pd.DataFrame,
+    beats: Beats,
     recording: Recording | None,
     settings: Settings,
     progress: Progress | None = None,
@@ -28,12 +28,12 @@ def analyze_af(
 
     The averages are filtered and measured as beats are, so the beat stage's settings apply too.
     """
-    in_af = (beats["rhythm"] == "af").to_numpy(bool)
+    in_af = equals(beats, "rhythm", "af")
     if not in_af.any():
         return _without_af(beats, settings.af)
 
     series = RrSeries.of(beats, settings.af)
-    qt_ms, valid = beats["qt_ms"].to_numpy(float), in_af & beats["valid"].to_numpy(bool)
+    qt_ms, valid = numbers(beats, "qt_ms"), in_af & equals(beats, "valid", True)
     try:
         averages = _averaged(beats, in_af, series, recording, settings, progress or no_progress)
     except NotMeasurableError as lack:
@@ -46,7 +46,7 @@ def analyze_af(
     return result
 
 
-def _without_af(beats: pd.DataFrame, settings: AfSettings) -> Corrected:
+def _without_af(beats: Beats, settings: AfSettings) -> Corrected:
     why, none_ms = "no beat is in atrial fibrillation", np.full(len(beats), np.nan)
     rrc_ms = RrSeries.of(beats, settings).rrc_ms("Mpopul") if len(beats) else np.empty(0)
     return Corrected(
@@ -57,7 +57,7 @@ def _without_af(beats: pd.DataFrame, settings: AfSettings) -> Corrected:
 
 
 def _averaged(
-    beats: pd.DataFrame,
+    beats: Beats,
     in_af: Bools,
     series: RrSeries,
     recording: Recording | None,
@@ -70,8 +70,8 @@ def _averaged(
         raise NotMeasurableError(
             "averaging complexes needs the ECG signal; af_per_beat holds what the intervals give"
         )
-    normal = (beats["label"] == "N") & (beats["reason"] != "edited")
-    clean = in_af & (normal & beats["st_t_clean"].eq(True)).to_numpy(bool)
+    normal = equals(beats, "label", "N") & ~equals(beats, "reason", "edited")
+    clean = in_af & normal & equals(beats, "st_t_clean", True)
     rows = series.rows_to_rank(clean, "AF beats of normal shape with a clean ST-T")
 
     from holterqt.af.averaged import analyze_averages

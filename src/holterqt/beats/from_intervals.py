@@ -41,7 +41,9 @@ def complete_intervals(
     table = _without_impossible_rr(table, given_valid == 1, settings.validity, findings)
     given_reason = words(table, "reason")
     given_usable = numbers(table, "rr_usable")
-    table = with_validity(_with_labels(table, given_valid == 1, settings, findings), settings)
+    table = with_validity(
+        _with_labels(table, given_valid == 1, settings, findings), settings
+    ).frame()
     if rr_derived:
         # `valid` vouches for a beat, but not for an RR that its table never held.
         unfit = (given_valid == 1) & ~table["rr_usable"].to_numpy() & (given_usable != 1)
@@ -236,8 +238,8 @@ def _with_labels(
     label, rhythm = label_sequence(
         table, settings, open_to_change=open_to_change & (given_rhythm != "af"), af=af
     )
-    rhythm = np.where(has_rhythm, given_rhythm, rhythm)
-    return table.assign(label=as_text(label, table), rhythm=as_text(rhythm, table))
+    named = np.where(has_rhythm, given_rhythm, rhythm.array())
+    return table.assign(label=as_text(label, table), rhythm=as_text(named, table))
 
 
 def _with_given_validity(

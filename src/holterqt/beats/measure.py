@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from holterqt.beats.chunk import epoch_count, measure_chunk
-from holterqt.beats.column_arrays import equals
+from holterqt.beats.column_arrays import Table, coded, equals, numbers
 from holterqt.beats.events.jumps import lost_packets
 from holterqt.beats.events.stretches import Stretch, after_hidden_beats, find_stretches, look
 from holterqt.beats.external import given_beats
@@ -35,13 +36,17 @@ _CHUNK_LEADS, _LONG_RECORDING_S = 4, 4 * 86_400
 
 @dataclass(frozen=True)
 class MeasuredBeats:
-    beats: pd.DataFrame
+    table: Table
     leads_used: tuple[str, ...]
     findings: tuple[Finding, ...]
     medians: StoredMedians
     leads: SingleLeads
     stretches: tuple[Stretch, ...]
     labels_given: bool
+
+    @cached_property
+    def beats(self) -> pd.DataFrame:
+        return self.table.frame()
 
 
 def measure(
@@ -98,8 +103,10 @@ def measure(
         stretches, ventricular = find_stretches(seen, table, settings)
         relabelled = ventricular & ~equals(table, "label", "V") & (not labels_given)
         if (relabelled | (no_rr := after_hidden_beats(stretches, table))).any():
-            label, rr_ms = table["label"].mask(relabelled, "V"), table["rr_ms"].mask(no_rr)
-            table = table.assign(label=label, rr_ms=rr_ms)
+            label, rr_ms = coded(table, "label"), numbers(table, "rr_ms")
+            table = table.assign(
+                label=label.where(relabelled, "V"), rr_ms=np.where(no_rr, np.nan, rr_ms)
+            )
             table = finish_table(table, settings, labels_given=labels_given)
         findings += lost_packets(signal, table)
     if given and not labels_given:
@@ -114,7 +121,8 @@ def measure(
     each_lead = SingleLeads(medians, recording.leads, settings)
     dissent = each_lead.dissent(each_lead.of(table, each_lead.commonest(table)))
     if dissent and not settings.delineation.plugin:
-        table["t_end_alt_s"] = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
+        other_s = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
+        table = table.assign(t_end_alt_s=other_s)
     findings += filtered_input(table, medians, settings)
     return MeasuredBeats(
         table, leads, tuple(findings), medians, each_lead, tuple(stretches), labels_given

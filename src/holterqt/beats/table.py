@@ -1,9 +1,8 @@
 """From the measured beats to the beat table, which `judging.sequence` then finishes."""
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import with_intervals, worded
+from holterqt.beats.column_arrays import Column, Table, Words, intervals
 from holterqt.beats.judging.quality import FAULTS
 from holterqt.beats.judging.whole import Judged
 from holterqt.beats.markers.reading_error import reading_error_ms
@@ -16,7 +15,7 @@ from holterqt.stage import Floats
 _LEAST_ERROR_MS, _LONE_ERROR_MS, _DOUBT_ERROR_MS = 1.0, 10.0, 30.0
 
 
-def beat_table(judged: Judged) -> pd.DataFrame:
+def beat_table(judged: Judged) -> Table:
     """Each beat takes its group's settled markers, and keeps its own distance from them."""
     beats, groups, group = judged.beats, judged.groups, judged.beats.group
     own, quality, settled = beats.markers, beats.quality, groups.markers
@@ -34,11 +33,11 @@ def beat_table(judged: Judged) -> pd.DataFrame:
     shared_ms = np.hypot(_LONE_ERROR_MS / np.bincount(group), _DOUBT_ERROR_MS * settled.doubt)
     noise_ms = np.where(quality.is_measurable, own.noise_error_ms, np.nan)
     shared_noise = group_medians(noise_ms, group) * group_medians(beats.background, group) ** 0.5
-    fault = worded(FAULTS, quality.fault)
-    columns = {
+    fault = Words(FAULTS, quality.fault)
+    columns: dict[str, Column] = {
         "r_s": own.r_s,
         "rr_ms": judged.rr_ms,
-        "label": worded(LABELS, judged.label),
+        "label": Words(LABELS, judged.label),
         "p_found_ms": own.p_onset_ms,
         "q_onset_s": own.seconds(onset_ms),
         "s_end_s": own.seconds(own.s_end_ms),
@@ -51,9 +50,9 @@ def beat_table(judged: Judged) -> pd.DataFrame:
         "t_level_s": own.seconds(of_tangent(own.t_level_ms)),
         "t_after_tangent_ms": np.float32(of_t(settled.after_tangent_ms[group])),
         "t_amplitude_mv": own.t_mv.astype(float),
-        "q_onset_rule": worded(RULES, settled.onset_rule[group]),
-        "s_end_rule": worded(RULES, settled.qrs_end_rule[group]),
-        "t_end_rule": worded(RULES, rule * np.isfinite(end_ms)),
+        "q_onset_rule": Words(RULES, settled.onset_rule[group]),
+        "s_end_rule": Words(RULES, settled.qrs_end_rule[group]),
+        "t_end_rule": Words(RULES, rule * np.isfinite(end_ms)),
         "own_fault": fault,
         "signal_fault": fault,
         "st_t_clean": quality.st_t_clean,
@@ -70,10 +69,11 @@ def beat_table(judged: Judged) -> pd.DataFrame:
         "flutter_chance": groups.flutter_chance[group],
         "median_beat": groups.median_beat[group].astype(np.int32),
     }
-    return with_intervals(pd.DataFrame(columns, copy=False))
+    table = Table(columns)
+    return table.assign(**intervals(table))
 
 
-def no_beats() -> pd.DataFrame:
-    kinds = dict.fromkeys(WORDS, "str") | dict.fromkeys(FLAGS, "bool")
-    kinds |= {"shape": "int8", "median_beat": "int32"}
-    return pd.DataFrame(np.empty((0, len(COLUMNS))), columns=list(COLUMNS)).astype(kinds)
+def no_beats() -> Table:
+    kinds = dict.fromkeys(FLAGS, "bool") | {"shape": "int8", "median_beat": "int32"}
+    none = Words(("",), np.empty(0, np.int8))
+    return Table({n: none if n in WORDS else np.empty(0, kinds.get(n, float)) for n in COLUMNS})

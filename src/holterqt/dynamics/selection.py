@@ -3,24 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.stage import Bools, Floats
 
 # "Next to nothing else": beats of another rhythm outnumber the rest by this factor.
 _OTHER_MAJORITY = 19
 
 
-def valid_beats(beats: pd.DataFrame) -> Bools:
+def valid_beats(beats: Beats) -> Bools:
     """The beats marked valid that have a QT and an RR."""
     return equals(beats, "valid", True) & _has(beats, "qt_ms") & _has(beats, "rr_ms")
 
 
-def usable_rr(beats: pd.DataFrame) -> Bools:
+def usable_rr(beats: Beats) -> Bools:
     """The beats whose RR enters the history. A table that calls a beat valid vouches for its RR."""
     return (equals(beats, "rr_usable", True) | equals(beats, "valid", True)) & _has(beats, "rr_ms")
 
 
-def regular_beats(beats: pd.DataFrame, valid: Bools) -> tuple[Bools, str]:
+def regular_beats(beats: Beats, valid: Bools) -> tuple[Bools, str]:
     """The beats, valid or not, that are analysed as sinus rhythm, and the name of their rhythm.
 
     Beats of unknown rhythm join the sinus beats only if most valid beats are unknown, as in an
@@ -46,6 +46,6 @@ def beats_by_period(r_s: Floats, periods: pd.DataFrame) -> dict[str, Bools]:
     return inside
 
 
-def _has(beats: pd.DataFrame, column: str) -> Bools:
+def _has(beats: Beats, column: str) -> Bools:
     values = numbers(beats, column)
     return np.isfinite(values) & (values > 0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import numbers
+from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.dynamics.fits import summary as fit_summary
 from holterqt.dynamics.fits.individual import (
     Individual,
@@ -53,7 +53,7 @@ class Dynamics(Corrected):
 
 
 def analyze_dynamics(
-    beats: pd.DataFrame,
+    beats: Beats,
     memory: MemorySettings,
     fits: FitSettings,
     hysteresis: HysteresisSettings,
@@ -141,7 +141,7 @@ def _add_reference(result: Dynamics, reference: ReferenceQt) -> None:
 
 def _add_models(
     result: Dynamics,
-    beats: pd.DataFrame,
+    beats: Beats,
     sinus: Bools,
     series: Series,
     fits: FitSettings,
@@ -174,7 +174,7 @@ def _add_models(
         result.columns |= _on_rows(per_beat_models(effective), filled)
 
 
-def _sample(beats: pd.DataFrame, rr_ms: Floats, rows: Bools, settings: FitSettings) -> Sample:
+def _sample(beats: Beats, rr_ms: Floats, rows: Bools, settings: FitSettings) -> Sample:
     qrs_ms = numbers(beats, "qrs_ms")[rows]
     qrs_ms = qrs_ms[np.isfinite(qrs_ms) & (qrs_ms > 0)]
     mean_qrs_ms = float(qrs_ms.mean()) if len(qrs_ms) else None

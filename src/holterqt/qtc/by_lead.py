@@ -3,9 +3,8 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals
+from holterqt.beats.column_arrays import Beats, equals
 from holterqt.findings import Finding
 from holterqt.qtc.doubts.shapes import split_by_shape
 from holterqt.qtc.estimate import Estimate
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def analyze_leads(
-    beats: pd.DataFrame, leads: "SingleLeads", headline: "Headline | None", settings: QtcSettings
+    beats: Beats, leads: "SingleLeads", headline: "Headline | None", settings: QtcSettings
 ) -> StageResult:
     """`leads` and `leads_disagree`. With no headline, on the valid beats of the commonest shape."""
     estimate = headline.estimate if headline else None
@@ -57,7 +56,7 @@ def _qtc_ms(qt_ms: float, headline: Estimate | None) -> float:
     return headline.qtc_ms + headline.qt_gain * (qt_ms - headline.median_qt_ms)
 
 
-def _unsettled_share(beats: pd.DataFrame, among: Bools) -> float:
+def _unsettled_share(beats: Beats, among: Bools) -> float:
     """A person who has placed the T end has chosen between the leads."""
     settled = equals(beats, "t_end_rule", "anchored") | equals(beats, "t_end_rule", "edited")
     return float(np.mean(~settled[among]))

@@ -2,6 +2,7 @@
 
 from holterqt.settings import Settings
 
+_USUAL = Settings()
 _PLACEMENTS = {
     "readers": "the foot of the T wave, as readers mark it",
     "tangent": "the tangent",
@@ -12,7 +13,7 @@ _PLACEMENTS = {
 
 def convention_of(settings: Settings, leads_used: list[str]) -> str | None:
     """None for an interval table, whose QT someone else has measured."""
-    rules, usual = settings.delineation, Settings()
+    rules, usual = settings.delineation, _USUAL
     if not leads_used:
         return None
     if rules.plugin:

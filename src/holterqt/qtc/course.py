@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from holterqt.beats.column_arrays import Beats
 from holterqt.dynamics.stage import Dynamics
 from holterqt.qtc import profile
 from holterqt.qtc.doubts.episodes import long_episodes
@@ -26,7 +27,7 @@ from holterqt.stored_medians import StoredMedians
 
 
 def analyze_course(
-    beats: pd.DataFrame,
+    beats: Beats,
     medians: StoredMedians | None,
     about: Mapping[str, Any],
     headline: Headline,

@@ -3,9 +3,8 @@
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import median_of, numbers
+from holterqt.beats.column_arrays import Beats, median_of, numbers
 from holterqt.dynamics.rate_dependence import slope
 from holterqt.dynamics.selection import valid_beats
 from holterqt.dynamics.stage import Dynamics
@@ -47,7 +46,7 @@ class Headline(Corrected):
 
 
 def choose_headline(
-    beats: pd.DataFrame,
+    beats: Beats,
     parts: list[Part],
     origin: Origin,
     dynamics: Dynamics,
@@ -82,7 +81,7 @@ def choose_headline(
 
 
 def _checked_estimate(
-    beats: pd.DataFrame, part: Part, origin: Origin, dynamics: Dynamics, settings: QtcSettings
+    beats: Beats, part: Part, origin: Origin, dynamics: Dynamics, settings: QtcSettings
 ) -> tuple[Estimate, list[Finding]]:
     _require_beats(beats, part, settings)
     counts, other_shape = split_by_shape(beats, part.qtc_ms, settings)
@@ -108,7 +107,7 @@ def _checked_estimate(
     return replace(estimate, formula_range_ms=formula.range_ms), found + formula.findings
 
 
-def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSettings) -> Estimate:
+def _estimate(beats: Beats, part: Part, counts: Bools, settings: QtcSettings) -> Estimate:
     values_ms = part.qtc_ms[counts]
     qtc_ms = float(np.median(values_ms))
     if not settings.possible_ms[0] <= qtc_ms <= settings.possible_ms[1]:
@@ -148,14 +147,14 @@ def _estimate(beats: pd.DataFrame, part: Part, counts: Bools, settings: QtcSetti
     )
 
 
-def _reading_error_ms(beats: pd.DataFrame, counts: Bools, settings: QtcSettings) -> float:
+def _reading_error_ms(beats: Beats, counts: Bools, settings: QtcSettings) -> float:
     """In ms of QT: the beats' own, unless they have none or the settings ask for another."""
     own_ms = median_of(beats, "reading_error_ms", counts)
     is_chosen = settings.reading_error_ms != QtcSettings.model_fields["reading_error_ms"].default
     return settings.reading_error_ms if is_chosen or own_ms is None else own_ms
 
 
-def _require_beats(beats: pd.DataFrame, part: Part, settings: QtcSettings) -> None:
+def _require_beats(beats: Beats, part: Part, settings: QtcSettings) -> None:
     if len(beats) == 0:
         raise NotMeasurableError(
             "No heartbeat was found, so there is no QT to correct. Check the leads and the "

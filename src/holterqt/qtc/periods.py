@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.dynamics.selection import beats_by_period, usable_rr
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
@@ -50,7 +50,7 @@ class _Period:
     medians: dict[str, _Median]
 
 
-def other_intervals(beats: pd.DataFrame, rr_ms: Floats) -> dict[str, Floats]:
+def other_intervals(beats: Beats, rr_ms: Floats) -> dict[str, Floats]:
     """Each beat's PR, QRS, J-Tpeak corrected for `rr_ms`, and Tpeak-Tend; NaN where unknown."""
 
     def between(name: str, first: str, last: str) -> Floats:
@@ -67,7 +67,7 @@ def other_intervals(beats: pd.DataFrame, rr_ms: Floats) -> dict[str, Floats]:
 
 
 def analyze_periods(
-    beats: pd.DataFrame,
+    beats: Beats,
     qtc_ms: Floats,
     rr_effective_ms: Floats,
     periods: pd.DataFrame | None,
@@ -110,7 +110,7 @@ def analyze_periods(
 
 
 def _measure(
-    beats: pd.DataFrame,
+    beats: Beats,
     rows: Bools,
     per_beat: dict[str, Floats],
     usual: Family | None,

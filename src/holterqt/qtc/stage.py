@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.dynamics.rate_dependence import describe_qtc, slope
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.dynamics.stage import Dynamics
@@ -21,7 +20,7 @@ METHODS = (*FORMULAS, "fridericia_memory", "individual", "af_population", "accuq
 
 
 def analyze_corrections(
-    beats: pd.DataFrame,
+    beats: Beats,
     origin: Origin,
     dynamics: Dynamics,
     population: Corrected,
@@ -56,7 +55,7 @@ def analyze_corrections(
 
 
 def _parts(
-    beats: pd.DataFrame,
+    beats: Beats,
     valid: Bools,
     af: Bools,
     dynamics: Dynamics,
@@ -80,7 +79,7 @@ def _parts(
 
 
 def _with_memory(
-    beats: pd.DataFrame,
+    beats: Beats,
     in_rhythm: Bools,
     rhythm: str,
     qt_ms: Floats,

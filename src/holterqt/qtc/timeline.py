@@ -4,9 +4,8 @@ import math
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.dynamics.selection import usable_rr
 from holterqt.qtc import profile
 from holterqt.qtc.moments import Moments
@@ -32,7 +31,7 @@ class Timeline:
 
     def __init__(
         self,
-        beats: pd.DataFrame,
+        beats: Beats,
         qtc_ms: Floats,
         origin: Origin,
         report: ReportSettings,

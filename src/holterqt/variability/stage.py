@@ -5,8 +5,8 @@ from datetime import datetime, time
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.tables.clock import seconds_of_day
 from holterqt.settings.variability import VariabilitySettings
@@ -27,17 +27,17 @@ class _Segment:
 
 
 def analyze_variability(
-    beats: pd.DataFrame,
+    beats: Beats,
     fs_hz: float | None,
     settings: VariabilitySettings,
     start: datetime | time | None = None,
 ) -> StageResult:
     """The section `variability`, from the valid sinus beats."""
-    has_template = "qt_template_ms" in beats and beats["qt_template_ms"].notna().any()
-    qt_ms = beats["qt_template_ms" if has_template else "qt_ms"].to_numpy(float)
-    r_s, rr_ms = beats["r_s"].to_numpy(float), beats["rr_ms"].to_numpy(float)
-    sinus = (beats["rhythm"] == "sinus").to_numpy(bool)
-    used = beats["valid"].to_numpy(bool) & sinus & (qt_ms > 0) & (rr_ms > 0)
+    has_template = np.isfinite(numbers(beats, "qt_template_ms")).any()
+    qt_ms = numbers(beats, "qt_template_ms" if has_template else "qt_ms")
+    r_s, rr_ms = numbers(beats, "r_s"), numbers(beats, "rr_ms")
+    sinus = equals(beats, "rhythm", "sinus")
+    used = equals(beats, "valid", True) & sinus & (qt_ms > 0) & (rr_ms > 0)
     qt_ms, rr_ms = np.where(used, qt_ms, np.nan), np.where(used, rr_ms, np.nan)
 
     segments = _segments(r_s, qt_ms, rr_ms, settings)

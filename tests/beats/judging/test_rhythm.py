@@ -17,7 +17,7 @@ BEATS = np.arange(3000)
 def finished(rr_ms, label="N", **columns):
     rr_ms = np.asarray(rr_ms, dtype=float)
     table = {"r_s": np.cumsum(rr_ms) / 1000, "rr_ms": rr_ms, "qt_ms": 280.0, "label": label}
-    return finish_table(pd.DataFrame(table | columns), Settings())
+    return finish_table(pd.DataFrame(table | columns), Settings()).frame()
 
 
 def noise(sd, count=BEATS.size, seed=0):

@@ -24,7 +24,7 @@ def steady(count=60, **changes):
 
 def finished(table, labels_given=False, **validity):
     settings = Settings.model_validate({"validity": validity})
-    return finish_table(table, settings, labels_given=labels_given)
+    return finish_table(table, settings, labels_given=labels_given).frame()
 
 
 def reasons(table, **options):

@@ -5,10 +5,9 @@ electrodes jump either way. The QT cannot be had back.
 """
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
 from holterqt.stage import Floats, Ints
@@ -29,7 +28,7 @@ _MOST_PER_BEAT = 3
 _IN_ONE_PLACE = 0.55
 
 
-def lost_packets(recording: Recording, beats: pd.DataFrame) -> list[Finding]:
+def lost_packets(recording: Recording, beats: Beats) -> list[Finding]:
     spans_s = np.column_stack([numbers(beats, "s_end_s") + 0.04, numbers(beats, "t_end_s")])
     rows = np.flatnonzero(equals(beats, "label", "N") & (spans_s[:, 1] - spans_s[:, 0] > 0.1))
     rows = rows[:: max(len(rows) // _MOST_BEATS, 1)]

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.events import windows as looking
 from holterqt.beats.events.windows import CORE, MARGIN, STEP_S
 from holterqt.beats.network import load_network
@@ -72,7 +71,7 @@ class Seen:
     cycle_s: Floats
 
 
-def look(recording: Recording, beats: pd.DataFrame, qrs_mv: float, settings: Settings) -> Seen:
+def look(recording: Recording, beats: Beats, qrs_mv: float, settings: Settings) -> Seen:
     count = min(len(recording.leads), looking.MOST_LEADS)
     spread = np.linspace(0, len(recording.leads) - 1, count).round().astype(int)
     recording = recording.select([recording.leads[place] for place in spread])
@@ -110,9 +109,7 @@ def _held(blank: Bools, steps: int) -> Bools:
     return long_runs(padded, steps).reshape(len(blank), -1)[:, :-1]
 
 
-def find_stretches(
-    seen: Seen, beats: pd.DataFrame, settings: Settings
-) -> tuple[list[Stretch], Bools]:
+def find_stretches(seen: Seen, beats: Beats, settings: Settings) -> tuple[list[Stretch], Bools]:
     """In order of time. Also gives the beats that are surely ventricular."""
     r_s, least = numbers(beats, "r_s"), settings.detection.min_run_probability
     chance = seen.ventricular[(r_s / STEP_S).astype(int).clip(0, len(seen.ventricular) - 1)]
@@ -147,7 +144,7 @@ def find_stretches(
     return sorted(found, key=lambda each: each.start_s), in_run & is_ventricular & (chance > _SURE)
 
 
-def after_hidden_beats(stretches: list[Stretch], beats: pd.DataFrame) -> Bools:
+def after_hidden_beats(stretches: list[Stretch], beats: Beats) -> Bools:
     """Where most beats were not detected, there is no RR, lest a fast heart pass for a slow one."""
     r_s, after = numbers(beats, "r_s"), np.zeros(len(beats), bool)
     for each in (each for each in stretches if each.kind != "still"):

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, Table, equals, numbers
 from holterqt.beats.running import cover, shifted
 from holterqt.io.recording import Recording
 from holterqt.signal import faults, fir
@@ -41,7 +40,7 @@ class Windows:
     cycle_s: Floats
 
 
-def suspect_windows(beats: pd.DataFrame, span_s: tuple[float, float]) -> Ints:
+def suspect_windows(beats: Beats, span_s: tuple[float, float]) -> Ints:
     """The numbers of the windows with a gap between beats, or with odd beats in a row."""
     r_s = np.r_[span_s[0], numbers(beats, "r_s"), span_s[1]]
     rr_s = np.diff(r_s)
@@ -136,8 +135,8 @@ def _samples(recording: Recording, starts_s: Floats) -> tuple[Floats, Bools]:
 class Marks:
     """What the beat table says, step by step."""
 
-    def __init__(self, beats: pd.DataFrame) -> None:
-        self._beats, self._r_s = beats, numbers(beats, "r_s")
+    def __init__(self, beats: Beats) -> None:
+        self._beats, self._r_s = Table.of(beats), numbers(beats, "r_s")
         qrs_ms = numbers(beats, "qrs_ms")[equals(beats, "label", "N", "S", "P")]
         self._usual_ms = float(np.nanmedian(qrs_ms)) if np.isfinite(qrs_ms).any() else 100.0
 
@@ -147,7 +146,7 @@ class Marks:
         firsts, stops = np.searchsorted(self._r_s, [starts_s, starts_s + _STEPS * STEP_S])
         window = np.repeat(np.arange(len(windows)), stops - firsts)
         rows = np.concatenate([np.arange(*each) for each in zip(firsts, stops, strict=True)])
-        beats = self._beats.iloc[rows]
+        beats = self._beats.take(rows)
         step = ((self._r_s[rows] - starts_s[window]) / STEP_S).astype(int).clip(0, _STEPS - 1)
         columns = [
             equals(beats, "label", "N", "S"),

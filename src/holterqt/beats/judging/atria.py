@@ -1,9 +1,8 @@
 """What the P waves, and the slow waves of the median beats, say of the atria."""
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.settings.sequence import RhythmSettings
@@ -39,13 +38,13 @@ def over_epochs(chance: Floats, epoch: Ints, conducted_beats: Ints) -> Floats:
     return (around(chance) / np.maximum(around(np.ones(len(epoch))), 1)).astype(np.float32)
 
 
-def in_flutter(table: pd.DataFrame, af: Bools, settings: RhythmSettings) -> Bools:
+def in_flutter(table: Beats, af: Bools, settings: RhythmSettings) -> Bools:
     odds = settings.flutter_chance / (1.000001 - settings.flutter_chance)
     chance = _flutter_chance(table)
     return chance > (1 - chance) * odds * np.where(af, _ODDS_IN_AF, 1)
 
 
-def _flutter_chance(table: pd.DataFrame) -> Floats:
+def _flutter_chance(table: Beats) -> Floats:
     """None where most beats are lost to noise. Flutter waves keep step with the beats, so that
     each beat is like its median beat; a tremor of the same pace does not."""
     chance = numbers(table, "flutter_chance")
@@ -55,14 +54,14 @@ def _flutter_chance(table: pd.DataFrame) -> Floats:
     return chance * (running_mean(1.0 * noisy, min(_NOISY_HALF_BEATS, len(noisy))) < _SWAMPED)
 
 
-def not_sinus(table: pd.DataFrame, settings: RhythmSettings) -> Bools:
+def not_sinus(table: Beats, settings: RhythmSettings) -> Bools:
     """Beats in flutter, or with waves that could be flutter's and are not those of sinus rhythm."""
     flutter, sinus = _flutter_chance(table), numbers(table, "sinus_chance")
     could_be = (flutter > settings.flutter_chance / 3) & (sinus < _NO_SINUS)
     return (flutter > settings.flutter_chance) | could_be
 
 
-def sinus_log_odds(table: pd.DataFrame) -> Floats:
+def sinus_log_odds(table: Beats) -> Floats:
     """The log odds of AF for beats that share a median beat's clear sinus P wave; else zero."""
     shares_it = numbers(table, "p_wave") > _LIKE_ITS_NEIGHBOURS
     return _SINUS_LOG_ODDS * (shares_it & (numbers(table, "sinus_chance") > _SURELY_SINUS))

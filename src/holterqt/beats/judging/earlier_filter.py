@@ -5,16 +5,19 @@ after each wave. If undoing a common filter of that kind leaves the baseline far
 is, the filter was there.
 """
 
-import numpy as np
-import pandas as pd
+from functools import lru_cache
 
+import numpy as np
+
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import mark_complexes
 from holterqt.beats.spans import SLOW_STEP_MS
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Floats
-from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians, typical_median
+from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians, most_typical
 
 # Butterworth filters, by order and cut-off in Hz.
 _FILTERS = [(n, hz) for n in (1, 2, 3, 4, 5) for hz in np.geomspace(0.2, 1.5, 24)]
@@ -30,27 +33,34 @@ _EVIDENCE = ((1.8, 18.0), (1.4, 90.0))
 _RARE_BELOW_HZ, _IF_RARE = 0.35, 5 / 3
 
 
-def filtered_input(
-    beats: pd.DataFrame, medians: StoredMedians, settings: Settings
-) -> list[Finding]:
-    valid = (beats["valid"] & (beats["rhythm"] != "af")).to_numpy(bool)
-    if (index := typical_median(beats, valid)) is None:
+def filtered_input(beats: Beats, medians: StoredMedians, settings: Settings) -> list[Finding]:
+    valid = equals(beats, "valid", True) & ~equals(beats, "rhythm", "af")
+    median_beat, qt_ms = numbers(beats, "median_beat"), numbers(beats, "qt_ms")
+    if (index := most_typical(median_beat[valid], qt_ms[valid])) is None:
         return []
-    own = beats[valid & (beats["median_beat"] == index)]
-    onset_ms = 1000 * (own["q_onset_s"] - own["r_s"]).median() - 2 * SLOW_STEP_MS
-    cycle = _cycle(medians.samples_mv[index].astype(float), onset_ms, own["rr_ms"].median())
+    own = np.flatnonzero(valid & (median_beat == index))
+
+    def usual(name: str, since: str = "") -> float:
+        values = numbers(beats, name)[own] - (numbers(beats, since)[own] if since else 0)
+        return float(quick.median(values))
+
+    onset_ms = 1000 * usual("q_onset_s", since="r_s") - 2 * SLOW_STEP_MS
+    cycle = _cycle(medians.samples_mv[index].astype(float), onset_ms, usual("rr_ms"))
+    bent = _unrest(cycle[None])[0]
+    if bent < _BENT_SHARE * usual("t_amplitude_mv"):
+        return []
     restored = _without_filters(cycle)
     unrest = _unrest(restored)
-    best, bent = int(unrest.argmin()), _unrest(cycle[None])[0]
+    best = int(unrest.argmin())
     flatter = (
         bent / (unrest[best] + 1e-20) / (_IF_RARE if _FILTERS[best][1] < _RARE_BELOW_HZ else 1)
     )
     needed_ms = [moved_ms for least, moved_ms in _EVIDENCE if flatter >= least]
-    if not needed_ms or bent < _BENT_SHARE * own["t_amplitude_mv"].median():
+    if not needed_ms:
         return []
     times_ms = np.arange(-cycle.shape[1], cycle.shape[1]) * STEP_MS + onset_ms
     marked = mark_complexes(np.tile(restored[best], 2)[None], times_ms, settings)
-    moved_ms = marked.t_end_ms[0] - marked.q_onset_ms[0] - own["qt_ms"].median()
+    moved_ms = marked.t_end_ms[0] - marked.q_onset_ms[0] - usual("qt_ms")
     if not abs(moved_ms) >= min(needed_ms):
         return []
     message = (
@@ -73,15 +83,20 @@ def _cycle(median: Floats, onset_ms: float, rr_ms: float) -> Floats:
 
 def _without_filters(cycle: Floats) -> Floats:
     """(filters, leads, samples): what each filter would have turned into this periodic beat."""
-    hz = np.fft.rfftfreq(cycle.shape[1], STEP_MS / 1000)[1:]
-    inverses = np.zeros((len(_FILTERS), len(hz) + 1), complex)
+    return np.fft.irfft(np.fft.rfft(cycle) * _inverses(cycle.shape[1])[:, None], cycle.shape[1])
+
+
+@lru_cache(maxsize=256)
+def _inverses(count: int) -> np.ndarray:
+    hz = np.fft.rfftfreq(count, STEP_MS / 1000)[1:]
+    inverses = np.zeros((len(_FILTERS), len(hz) + 1), np.complex64)
     for inverse, (order, cutoff_hz) in zip(inverses, _FILTERS, strict=True):
         poles = np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
         inverse[1:] = np.prod(1 - cutoff_hz * poles[:, None] / (1j * hz), axis=0)
-    return np.fft.irfft(np.fft.rfft(cycle) * inverses[:, None], cycle.shape[1])
+    return inverses
 
 
 def _unrest(cycles: Floats) -> Floats:
     """How far the stillest part of each cycle lies from the level before its QRS."""
     distance = magnitude(cycles - cycles[..., :2].mean(axis=2, keepdims=True))
-    return np.quantile(distance, _RESTING_SHARE, axis=1)
+    return quick.quantiles(distance, _RESTING_SHARE)[0]

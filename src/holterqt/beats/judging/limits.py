@@ -1,7 +1,6 @@
 """Rates and QTs beyond what can be measured."""
 
-import pandas as pd
-
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.shapes.medians import AFTER_MS
 from holterqt.beats.spans import CLEAR_OF_QRS_MS
@@ -25,22 +24,26 @@ def outlasts_window(markers: Markers) -> Bools:
     return (medians.end_ms >= AFTER_MS) & unseen & (last_mv > _OF_QRS * markers.qrs_mv)
 
 
-def out_of_range(beats: pd.DataFrame, too_fast: bool, settings: ValiditySettings) -> list[Finding]:
+def out_of_range(beats: Beats, too_fast: bool, settings: ValiditySettings) -> list[Finding]:
     """Name the limit that many of the beats lie beyond."""
-    conducted = beats["label"] == "N"
-    too_long = (beats["qt_ms"] > settings.qt_max_ms) | (beats["reason"] == "out_of_range")
+    conducted, qt_ms = equals(beats, "label", "N"), numbers(beats, "qt_ms")
+    too_long = (qt_ms > settings.qt_max_ms) | equals(beats, "reason", "out_of_range")
+
+    def many(flags: Bools) -> bool:
+        return bool(flags.sum() > _MANY_BEATS * len(flags))
+
     if too_fast:
         what = f"The heart beats faster than {FASTEST_BPM} a minute"
-    elif (beats["rr_ms"] > settings.rr_max_ms).mean() > _MANY_BEATS:
+    elif many(numbers(beats, "rr_ms") > settings.rr_max_ms):
         what = f"The heart beats more slowly than {60_000 / settings.rr_max_ms:.0f} a minute"
-    elif too_long[conducted].mean() > _MANY_BEATS:
+    elif many(too_long[conducted]):
         what = f"The QT is longer than {min(settings.qt_max_ms, AFTER_MS):,.0f} ms"
-    elif (beats["qt_ms"] < settings.qt_min_ms)[conducted].mean() > _MANY_BEATS:
+    elif many(qt_ms[conducted] < settings.qt_min_ms):
         what = f"The QT is shorter than {settings.qt_min_ms:,.0f} ms"
     else:
         return []
     message = f"{what}, the limit of what can be measured."
     # Without a valid beat, the refusal that follows names the way out.
-    if beats["valid"].any():
+    if equals(beats, "valid", True).any():
         message += " If this is a human ECG, check its sampling rate (--fs)."
     return [Finding("out_of_range", message)]

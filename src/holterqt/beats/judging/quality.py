@@ -1,12 +1,10 @@
 """What a beat's own signal says against it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import numbers, worded
+from holterqt.beats.column_arrays import Beats, Words, coded, numbers
 from holterqt.beats.markers.each_beat import BeatMarkers
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.rows import Rows
@@ -110,7 +108,7 @@ def judge(
     )
 
 
-def faults_in_rhythm(table: pd.DataFrame, af: Bools, settings: QualitySettings) -> Any:
+def faults_in_rhythm(table: Beats, af: Bools, settings: QualitySettings) -> Words:
     """`signal_fault`: the beats' own faults, and those that depend on whether they are in AF.
 
     Fibrillatory waves disturb every T wave, so in AF the limit of noise rises with the usual error.
@@ -124,13 +122,13 @@ def faults_in_rhythm(table: pd.DataFrame, af: Bools, settings: QualitySettings) 
     throughout = (shared > settings.max_lasting_noise).sum() > np.isfinite(shared).sum() / 2
     biased = shared > (settings.max_lasting_noise if throughout else settings.max_shared_noise)
     gap_ms = 1000 * (np.append(numbers(table, "q_onset_s")[1:], np.inf) - numbers(table, "t_end_s"))
-    codes, distinct = pd.factorize(table["own_fault" if "own_fault" in table else "signal_fault"])
+    own = coded(table, "own_fault" if "own_fault" in table else "signal_fault")
     codes = with_faults(
-        np.array([FAULTS.index(name) for name in distinct], np.int8)[codes],
+        np.array([FAULTS.index(name) for name in own.vocabulary], np.int8)[own.codes],
         noise=biased | (error_ms > np.maximum(af * in_af_ms, settings.max_error_ms)),
         t_into_next=~af & (gap_ms < settings.min_gap_with_p_ms),
     )
-    return worded(FAULTS, codes)
+    return Words(FAULTS, codes)
 
 
 def faded_leads(lead_mv: Floats, conducted: Bools, settings: QualitySettings) -> Bools:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterqt.beats.column_arrays import Words
 from holterqt.beats.judging.af_odds import MIN_INTERVALS, af_log_odds
 from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
@@ -80,14 +81,14 @@ def _leads_so_far(evidence: Floats, limit: float) -> Floats:
 
 def name_rhythms(
     af: Bools, atrial: Bools, label: np.ndarray, rr_ms: Floats, settings: RhythmSettings
-) -> np.ndarray:
+) -> Words:
     """sinus, af, other or unknown for each beat. `atrial` marks flutter and its like."""
     sinus, in_af, other, unknown = map(RHYTHMS.index, ("sinus", "af", "other", "unknown"))
-    rhythm = np.select([af, atrial], [in_af, other], sinus)
+    rhythm = np.where(af, in_af, np.where(atrial, other, sinus))
     if np.isfinite(rr_ms).sum() < settings.min_intervals:
         rhythm[:] = unknown
     rhythm[long_runs(label == "Q", settings.other_min_beats)] = unknown
     for driven in (label == "S", (label == "V") | (label == "P")):
         rhythm[long_runs(driven, settings.other_min_beats) & ~af] = other
         rhythm[long_runs(driven, settings.other_min_beats_in_af)] = other
-    return np.array(RHYTHMS, dtype=object)[rhythm]
+    return Words(RHYTHMS, rhythm.astype(np.int8))

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import Marked, mark_complexes
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.stage import Bools, Floats
 from holterqt.stored_medians import TIMES_MS, StoredMedians
@@ -38,44 +39,58 @@ class Dissent:
 
     leads: dict[str, LeadQt]
 
-    def as_other_t_end(self, beats: pd.DataFrame, least_ms: float) -> pd.Series:
+    def as_other_t_end(self, beats: Beats, least_ms: float) -> Floats:
         """`t_end_alt_s`, with the further lead's T end for conducted beats that have no other."""
         later_ms = max((lead.after_common_ms for lead in self.leads.values()), key=abs)
-        apart = (beats["label"] == "N") & (abs(later_ms) >= least_ms)
-        other_s = beats["t_end_s"] + later_ms / 1000
-        return beats["t_end_alt_s"].fillna(other_s.where(apart))
+        own_s = numbers(beats, "t_end_alt_s")
+        apart = equals(beats, "label", "N") & np.isnan(own_s) & (abs(later_ms) >= least_ms)
+        return np.where(apart, numbers(beats, "t_end_s") + later_ms / 1000, own_s)
 
 
 class SingleLeads:
     """The leads that were used, and those of the `recorded` leads that follow from them."""
 
     def __init__(self, medians: StoredMedians, recorded: Sequence[str], settings: Settings) -> None:
-        self._medians, self._recorded, self._settings = medians, tuple(recorded), settings
+        self._medians, self._settings = medians, settings
         # By the median beats sampled, which on a short ECG are the same for any choice of beats.
-        self._marked: dict[tuple[int, ...], dict[str, Marked]] = {}
+        self._marked: dict[tuple[int, ...], Marked] = {}
+        derived = _DERIVED if {"I", "II"} <= set(medians.leads) else ()
+        self._names = [name for name in recorded if name in medians.leads or name in derived]
 
     @staticmethod
-    def commonest(beats: pd.DataFrame) -> Bools:
+    def commonest(beats: Beats) -> Bools:
         """The valid beats of the commonest QRS shape."""
-        valid, shape = beats["valid"].to_numpy(bool), beats["shape"].to_numpy()
-        return valid & (shape == np.bincount(shape[valid & (shape >= 0)], minlength=1).argmax())
+        valid, shape = equals(beats, "valid", True), numbers(beats, "shape")
+        sizes = np.bincount(shape[valid & (shape >= 0)].astype(int), minlength=1)
+        return valid & (shape == sizes.argmax())
 
-    def of(self, beats: pd.DataFrame, among: Bools) -> dict[str, LeadQt]:
+    def of(self, beats: Beats, among: Bools) -> dict[str, LeadQt]:
         """Each lead's QT on these beats, from a sample of their median beats."""
-        median = np.nan_to_num(numbers(beats, "median_beat"), nan=-1).astype(np.int32)
-        usable = among & (median >= 0)
-        if not usable.any():
+        if not (sample := sample_of(beats, among)):
             return dict.fromkeys(self._medians.leads, LeadQt(np.nan, np.nan, np.nan, clear=False))
-        spread = median[usable][(2 * np.arange(_SAMPLED) + 1) * usable.sum() // (2 * _SAMPLED)]
-        rows, qt_ms = usable & np.isin(median, spread), numbers(beats, "qt_ms")
-        end_ms = 1000 * (numbers(beats, "t_end_s")[rows] - numbers(beats, "r_s")[rows])
-        sampled = pd.DataFrame({"end_ms": end_ms, "qt_ms": qt_ms[rows]})
-        common = sampled.groupby(median[rows]).median()
-        each = self._mark(tuple(common.index))
-        tallest_mv = max(float(np.median(lead.t_mv)) for lead in each.values())
+        if sample not in self._marked:
+            mark_ahead([(self, sample)])
+        marked = self._marked[sample][
+            np.arange(len(self._names) * len(sample)).reshape(-1, len(sample))
+        ]
+        median, qt_ms = numbers(beats, "median_beat"), numbers(beats, "qt_ms")
+        rows = [np.flatnonzero(among & (median == index)) for index in sample]
+        t_end_s, r_s = numbers(beats, "t_end_s"), numbers(beats, "r_s")
+        common_ms = [1000 * _known_median(t_end_s[own] - r_s[own]) for own in rows]
+        later_ms = marked.t_end_ms - common_ms
+        longer_ms = (
+            marked.t_end_ms - marked.q_onset_ms - [_known_median(qt_ms[own]) for own in rows]
+        )
+        t_mv, shown = quick.median(marked.t_mv).astype(float), np.isfinite(marked.t_end_ms)
+        has_end = (shown.mean(axis=1) >= 0.5) & (t_mv >= _FLAT_SHARE * t_mv.max())
+        clear = (
+            has_end & (t_mv >= _CLEAR_SHARE * t_mv.max()) & (quick.median(marked.chance) >= _SURE)
+        )
         # The sampled beats stand for all, whatever their heart rates.
-        usual_ms = float(np.median(qt_ms[among]))
-        return {name: _summed_up(lead, common, usual_ms, tallest_mv) for name, lead in each.items()}
+        own_ms = quick.median(qt_ms[among]) + _known_median(longer_ms)
+        own_ms, later_ms = np.where(has_end, [own_ms, _known_median(later_ms)], np.nan)
+        columns = (each.tolist() for each in (own_ms, t_mv, later_ms, clear))
+        return {name: LeadQt(*values) for name, *values in zip(self._names, *columns, strict=True)}
 
     def dissent(self, leads: dict[str, LeadQt]) -> Dissent | None:
         """Whether the clear leads end the T wave far apart. Of many, one alone is no dissent."""
@@ -88,35 +103,36 @@ class SingleLeads:
             return None
         return Dissent({early: leads[early], late: leads[late]})
 
-    def _mark(self, rows: tuple[int, ...]) -> dict[str, Marked]:
-        if rows not in self._marked:
-            leads = _leads(self._medians, np.array(rows), self._recorded)
-            alone = np.concatenate(list(leads.values()))[:, None]
-            marked = mark_complexes(alone, 1.0 * TIMES_MS, self._settings)
-            parts = np.split(np.arange(len(alone)), len(leads))
-            self._marked[rows] = dict(zip(leads, (marked[part] for part in parts), strict=True))
-        return self._marked[rows]
+    def _alone(self, sample: tuple[int, ...]) -> Floats:
+        """(leads * median beats, 1, times)"""
+        samples_mv = self._medians.samples_mv[list(sample)].astype(np.float32)
+        leads = dict(zip(self._medians.leads, samples_mv.swapaxes(0, 1), strict=True))
+        for name in set(self._names) - set(leads):
+            leads[name] = _DERIVED[name][0] * leads["I"] + _DERIVED[name][1] * leads["II"]
+        return np.concatenate([leads[name] for name in self._names])[:, None]
 
 
-def _leads(
-    medians: StoredMedians, rows: np.ndarray, recorded: tuple[str, ...]
-) -> dict[str, Floats]:
-    samples_mv = medians.samples_mv[rows].astype(np.float32)
-    leads = dict(zip(medians.leads, samples_mv.swapaxes(0, 1), strict=True))
-    if {"I", "II"} <= set(leads):
-        leads = {n: a * leads["I"] + b * leads["II"] for n, (a, b) in _DERIVED.items()} | leads
-    return {name: leads[name] for name in recorded if name in leads}
+def mark_ahead(wanted: Sequence[tuple[SingleLeads, tuple[int, ...]]]) -> None:
+    """Mark samples of median beats in one go, which serves many short ECGs far faster."""
+    if not (wanted := [(leads, sample) for leads, sample in wanted if sample]):
+        return
+    alone = [leads._alone(sample) for leads, sample in wanted]
+    marked = mark_complexes(np.concatenate(alone), 1.0 * TIMES_MS, wanted[0][0]._settings)
+    stops = np.cumsum(list(map(len, alone)))
+    for (leads, sample), own, stop in zip(wanted, alone, stops, strict=True):
+        leads._marked[sample] = marked[stop - len(own) : stop]
 
 
-def _summed_up(lead: Marked, common: pd.DataFrame, usual_ms: float, tallest_mv: float) -> LeadQt:
-    shown, t_mv = np.isfinite(lead.t_end_ms), float(np.median(lead.t_mv))
-    if shown.mean() < 0.5 or t_mv < _FLAT_SHARE * tallest_mv:
-        return LeadQt(np.nan, t_mv, np.nan, clear=False)
-    longer_ms = lead.t_end_ms - lead.q_onset_ms - common["qt_ms"].to_numpy()
-    later_ms = lead.t_end_ms - common["end_ms"].to_numpy()
-    return LeadQt(
-        qt_ms=float(usual_ms + np.median(longer_ms[shown])),
-        t_mv=t_mv,
-        after_common_ms=float(np.median(later_ms[shown])),
-        clear=bool(t_mv >= _CLEAR_SHARE * tallest_mv and np.median(lead.chance) >= _SURE),
-    )
+def sample_of(beats: Beats, among: Bools) -> tuple[int, ...]:
+    """Median beats from all over these beats."""
+    median = numbers(beats, "median_beat")
+    median = median[among & (median >= 0)]
+    places = (2 * np.arange(_SAMPLED) + 1) * len(median) // (2 * _SAMPLED)
+    return tuple(sorted(set(map(int, median[places])))) if len(median) else ()
+
+
+def _known_median(values: Floats) -> Any:
+    """Along the last axis, of what is not NaN."""
+    ordered, count = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
+    middles = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middles, axis=-1).sum(axis=-1) / 2

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals
+from holterqt.beats.column_arrays import Beats, equals
 from holterqt.beats.running import (
     LEVEL_BEATS,
     SCATTER_HALF_BEATS,
@@ -47,7 +46,7 @@ def readable_rr(
     return np.where(within & ~touches_unknown, rr_ms, np.nan)
 
 
-def touches_artefact(table: pd.DataFrame) -> Bools:
+def touches_artefact(table: Beats) -> Bools:
     """Intervals with a beat at either end whose signal is bad enough to mislead the detector."""
     disturbed = equals(table, "signal_fault", "noise", "saturation", "gap")
     return disturbed | shifted(disturbed, 1, False)

@@ -3,24 +3,22 @@
 As text, they take a quarter of the table's memory. What is written is text all the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from holterqt.io.results.columns import WORDS
 
-# The analyses go on reading `reason` as text.
+# The report goes on reading `reason` as text.
 _PACKED = tuple(name for name in WORDS if name != "reason")
 
 
-def pack_words(beats: pd.DataFrame) -> None:
-    """In place, so that the text is freed whoever else holds the table."""
-    # A packed table is written in parts, and a part does not show the type of an object column.
-    if not any(map(pd.api.types.is_object_dtype, beats.dtypes)):
-        for name in _PACKED:
-            if name in beats and beats[name].dtype == "str":
-                beats[name] = beats[name].astype("category")
+def packed_columns(columns: Mapping[str, Any]) -> tuple[str, ...]:
+    """A packed table is written in parts, and a part does not show the type of an object column."""
+    kinds = (each.dtype for each in columns.values() if hasattr(each, "dtype"))
+    return () if any(map(pd.api.types.is_object_dtype, kinds)) else _PACKED
 
 
 def unpacked_parts(table: pd.DataFrame, rows: int) -> Iterator[pd.DataFrame]:

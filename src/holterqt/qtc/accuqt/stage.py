@@ -3,8 +3,8 @@
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.dynamics.rate_dependence import describe_qtc
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding
@@ -21,10 +21,10 @@ _CAUTION = (
 
 
 def analyze_accuqt(
-    beats: pd.DataFrame, settings: AccuQtSettings, progress: Progress | None = None
+    beats: Beats, settings: AccuQtSettings, progress: Progress | None = None
 ) -> Corrected:
     """The section `accuqt` if it is asked for, and `long_qt` in any case."""
-    valid_qt_ms = np.where(beats["valid"].to_numpy(bool), beats["qt_ms"].to_numpy(float), np.nan)
+    valid_qt_ms = np.where(equals(beats, "valid", True), numbers(beats, "qt_ms"), np.nan)
     try:
         if not settings.enabled:
             raise NotMeasurableError("AccuQT is off unless asked for: set accuqt.enabled=true")
@@ -45,10 +45,10 @@ def _long_qt(qt_ms: Floats, limit_ms: float) -> dict[str, Any]:
 
 
 def _corrected(
-    beats: pd.DataFrame, valid_qt_ms: Floats, settings: AccuQtSettings, progress: Progress | None
+    beats: Beats, valid_qt_ms: Floats, settings: AccuQtSettings, progress: Progress | None
 ) -> Corrected:
-    qt_ms = np.where((beats["rhythm"] == "sinus").to_numpy(bool), valid_qt_ms, np.nan)
-    rr_ms = np.where(beats["rr_usable"].to_numpy(bool), beats["rr_ms"].to_numpy(float), np.nan)
+    qt_ms = np.where(equals(beats, "rhythm", "sinus"), valid_qt_ms, np.nan)
+    rr_ms = np.where(equals(beats, "rr_usable", True), numbers(beats, "rr_ms"), np.nan)
     found = accuqt(qt_ms, rr_ms, settings, progress)
     chosen_ms, example = found.qtc_ms[settings.rule], found.example
     if np.isnan(chosen_ms).all():
@@ -65,7 +65,7 @@ def _corrected(
         "rules": {rule: _statistics(values, rr_ms) for rule, values in found.qtc_ms.items()},
         "transfer_entropy_bits": _entropies(qt_ms, rr_ms, found, settings),
         "example": {
-            "r_s": float(beats["r_s"].iloc[example.row]),
+            "r_s": float(numbers(beats, "r_s")[example.row]),
             "qt_ms": float(qt_ms[example.row]),
             "qtc_ms": float(chosen_ms[example.row]),
         },

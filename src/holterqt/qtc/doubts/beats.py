@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, median_of, numbers
+from holterqt.beats.column_arrays import Beats, equals, median_of, numbers
 from holterqt.findings import Finding
 from holterqt.qtc.estimate import Estimate
 from holterqt.qtc.formulas import by_formula
@@ -24,7 +23,7 @@ _RHYTHM_DOUBTS = {
 }
 
 
-def doubts_about_rhythm(beats: pd.DataFrame, counts: Bools, estimate: Estimate) -> list[Finding]:
+def doubts_about_rhythm(beats: Beats, counts: Bools, estimate: Estimate) -> list[Finding]:
     """Flutter and pacing have findings of their own, whichever rhythm they are analysed as."""
     doubt = _RHYTHM_DOUBTS.get(estimate.rhythm)
     if not doubt:
@@ -35,7 +34,7 @@ def doubts_about_rhythm(beats: pd.DataFrame, counts: Bools, estimate: Estimate) 
 
 
 def doubts_about_waves(
-    beats: pd.DataFrame, counts: Bools, estimate: Estimate, origin: Origin, settings: QtcSettings
+    beats: Beats, counts: Bools, estimate: Estimate, origin: Origin, settings: QtcSettings
 ) -> Iterator[Finding]:
     if estimate.jtc_ms is not None:
         yield Finding(
@@ -76,7 +75,7 @@ def doubts_about_waves(
 
 
 def _p_on_t(
-    beats: pd.DataFrame, counts: Bools, estimate: Estimate, settings: QtcSettings
+    beats: Beats, counts: Bools, estimate: Estimate, settings: QtcSettings
 ) -> Iterator[Finding]:
     """A P wave on the T wave's descent moves the T end alike in every beat, so none stands out."""
     tq_ms = estimate.median_rr_ms - estimate.median_qt_ms
@@ -119,7 +118,7 @@ def doubts_about_sampling(
 
 
 def doubts_about_ectopy(
-    beats: pd.DataFrame, in_rhythm: Bools, counts: Bools, estimate: Estimate, settings: QtcSettings
+    beats: Beats, in_rhythm: Bools, counts: Bools, estimate: Estimate, settings: QtcSettings
 ) -> Iterator[Finding]:
     """An ectopic beat's QT is left out, but its RR stays in the history of the beats after it."""
     ectopic = equals(beats, "label", "S") | equals(beats, "label", "V")

@@ -1,9 +1,8 @@
 """T ends that may be notches: at a fast rate, a second hump can pass for the next P wave."""
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.findings import Finding
 from holterqt.qtc.timeline import Timeline
 from holterqt.stage import Floats, Ints
@@ -17,9 +16,7 @@ _TIMES_USUAL, _SUSPECT_SHARES = 4, (0.3, 0.6)
 _SAMPLED = 100
 
 
-def ends_at_a_notch(
-    beats: pd.DataFrame, medians: StoredMedians | None, line: Timeline
-) -> list[Finding]:
+def ends_at_a_notch(beats: Beats, medians: StoredMedians | None, line: Timeline) -> list[Finding]:
     """The longest stretch whose T waves are still high where they are taken to end."""
     index = numbers(beats, "median_beat")
     counts = np.isfinite(line.qtc_ms) & (index >= 0) & ~equals(beats, "rhythm", "af")
@@ -48,7 +45,7 @@ def ends_at_a_notch(
     return [Finding("t_end_near_p", message, start_s, end_s)]
 
 
-def _kept_share(beats: pd.DataFrame, medians: StoredMedians, rows: Ints) -> Floats:
+def _kept_share(beats: Beats, medians: StoredMedians, rows: Ints) -> Floats:
     """The height of each beat's median beat at the T end, as a share of that at the T peak."""
     index, r_s = numbers(beats, "median_beat")[rows].astype(int), numbers(beats, "r_s")[rows]
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import runs
 from holterqt.dynamics.selection import usable_rr, valid_beats
 from holterqt.findings import Finding
@@ -21,18 +20,18 @@ _CLEAR_FLUTTER = 2 / 3
 _LEAST_PACED = 2
 
 
-def time_s(beats: pd.DataFrame, rows: Bools) -> float:
+def time_s(beats: Beats, rows: Bools) -> float:
     return float(numbers(beats, "rr_ms")[rows & usable_rr(beats)].sum() / 1000)
 
 
-def time_share(beats: pd.DataFrame, rows: Bools) -> float:
+def time_share(beats: Beats, rows: Bools) -> float:
     """Of the time in which beats were followed."""
     followed_s = time_s(beats, np.ones(len(beats), dtype=bool))
     return time_s(beats, rows) / followed_s if followed_s else 0.0
 
 
 def doubts_about_rhythms(
-    beats: pd.DataFrame, lead: Estimate, second: Estimate | None, settings: QtcSettings
+    beats: Beats, lead: Estimate, second: Estimate | None, settings: QtcSettings
 ) -> list[Finding]:
     if second is not None:
         af, regular = (lead, second) if lead.rhythm == "af" else (second, lead)
@@ -54,7 +53,7 @@ def doubts_about_rhythms(
     return []
 
 
-def doubts_about_flutter(beats: pd.DataFrame, settings: QtcSettings) -> list[Finding]:
+def doubts_about_flutter(beats: Beats, settings: QtcSettings) -> list[Finding]:
     flutter = equals(beats, "flutter", True)
     share, lasts_s = time_share(beats, flutter), time_s(beats, flutter)
     is_faint = (numbers(beats, "flutter_chance")[flutter] < _CLEAR_FLUTTER).all()
@@ -74,7 +73,7 @@ def doubts_about_flutter(beats: pd.DataFrame, settings: QtcSettings) -> list[Fin
 
 
 def doubts_about_exclusions(
-    beats: pd.DataFrame, origin: Origin, settings: QtcSettings
+    beats: Beats, origin: Origin, settings: QtcSettings
 ) -> Iterator[Finding]:
     valid, paced = valid_beats(beats), equals(beats, "label", "P")
     if (valid & paced).any():
@@ -111,7 +110,7 @@ def doubts_about_exclusions(
 
 
 def doubts_about_lost_t_waves(
-    beats: pd.DataFrame, untold: Bools, settings: QtcSettings
+    beats: Beats, untold: Bools, settings: QtcSettings
 ) -> Iterator[Finding]:
     """Those scattered over the recording. `untold` are the beats outside any unmeasured stretch."""
     if (flat := (equals(beats, "reason", "flat_t") & untold).mean()) >= settings.t_fault_share:
@@ -125,7 +124,7 @@ def doubts_about_lost_t_waves(
         )
 
 
-def before_ectopic(beats: pd.DataFrame) -> Bools:
+def before_ectopic(beats: Beats) -> Bools:
     """Normal beats whose T wave an early beat may fall on, however short it is."""
     ectopic = equals(beats, "label", "S") | equals(beats, "label", "V")
     return ~ectopic & np.append(ectopic[1:], False)[: len(beats)]

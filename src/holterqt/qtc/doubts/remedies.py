@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-import pandas as pd
-
+from holterqt.beats.column_arrays import Beats, coded
 from holterqt.io.results.columns import REASONS
 
 _OTHER_LEADS = "Try the leads with the clearest T wave alone, with --leads."
@@ -44,10 +43,10 @@ def way_out(excluded: Mapping[str, int]) -> str:
     return _WAYS_OUT.get(reason, _LOOK)
 
 
-def commonest_reason(beats: pd.DataFrame) -> str:
+def commonest_reason(beats: Beats) -> str:
     """Two sentences, with a space before them, on the reason and the way out; or nothing."""
-    counts = beats["reason"].value_counts().items() if "reason" in beats else ()
-    excluded = {str(reason): count for reason, count in counts if reason in REASONS and count}
+    counts = coded(beats, "reason").counts().items()
+    excluded = {reason: count for reason, count in counts if reason in REASONS}
     if not excluded:
         return ""
     reason = REASONS[next(iter(excluded))]

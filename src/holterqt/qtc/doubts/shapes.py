@@ -1,9 +1,8 @@
 """Conducted beats that come in two QRS shapes, as when a bundle branch block comes and goes."""
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import median_of, numbers
+from holterqt.beats.column_arrays import Beats, median_of, numbers
 from holterqt.findings import Finding
 from holterqt.qtc.estimate import Family
 from holterqt.settings.qtc import QtcSettings
@@ -12,7 +11,7 @@ from holterqt.wording import share_in_words
 
 
 def split_by_shape(
-    beats: pd.DataFrame, qtc_ms: Floats, settings: QtcSettings
+    beats: Beats, qtc_ms: Floats, settings: QtcSettings
 ) -> tuple[Bools, Family | None]:
     """The beats that may be pooled, and the largest QRS family that must be kept from them."""
     families = _families(beats, qtc_ms, settings, settings.min_beats)
@@ -21,7 +20,7 @@ def split_by_shape(
 
 
 def like_beats(
-    beats: pd.DataFrame, qtc_ms: Floats, usual: Family | None, settings: QtcSettings, least: int
+    beats: Beats, qtc_ms: Floats, usual: Family | None, settings: QtcSettings, least: int
 ) -> tuple[Bools, Family | None]:
     """The beats that may be pooled and set against those of the `usual` family, and their family.
 
@@ -52,7 +51,7 @@ def _leading(families: list[Family], settings: QtcSettings) -> Family | None:
 
 
 def _pooled(
-    beats: pd.DataFrame,
+    beats: Beats,
     qtc_ms: Floats,
     families: list[Family],
     lead: Family | None,
@@ -70,7 +69,7 @@ def _pooled(
 
 
 def _families(
-    beats: pd.DataFrame, qtc_ms: Floats, settings: QtcSettings, least_beats: int
+    beats: Beats, qtc_ms: Floats, settings: QtcSettings, least_beats: int
 ) -> list[Family]:
     """Those that are large enough to count, the commonest first."""
     counts, shape = np.isfinite(qtc_ms), numbers(beats, "shape")

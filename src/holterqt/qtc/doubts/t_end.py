@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import numbers
+from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.findings import Finding
 from holterqt.qtc.estimate import OtherEnd
 from holterqt.qtc.part import Part
@@ -19,7 +18,7 @@ _WAY_OUT = "Choose between them on the median beats, with holterqt review."
 _LEAST_SHARE = 0.2
 
 
-def qtc_by_other_end(beats: pd.DataFrame, part: Part, settings: QtcSettings) -> Floats:
+def qtc_by_other_end(beats: Beats, part: Part, settings: QtcSettings) -> Floats:
     """Per beat; NaN where there is no other end, or it is too near to matter."""
     moved_ms = 1000 * (numbers(beats, "t_end_alt_s") - numbers(beats, "t_end_s")) * part.gain
     return np.where(np.abs(moved_ms) >= settings.other_t_end_gap_ms, part.qtc_ms + moved_ms, np.nan)

@@ -1,9 +1,8 @@
 """The T peak of beats whose T end is hidden. The QT cannot be shorter than the time up to it."""
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import numbers
+from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.beats.running import running_mean
 from holterqt.stage import Floats
 from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians
@@ -16,7 +15,7 @@ _SUMMIT_SHARE = 0.6
 _SLOWEST_P_MS = 48
 
 
-def onset_to_peak_ms(beats: pd.DataFrame, medians: StoredMedians | None) -> Floats:
+def onset_to_peak_ms(beats: Beats, medians: StoredMedians | None) -> Floats:
     """By each beat's own T peak, or else by its median beat's. NaN where neither shows one."""
     r_s, onset_s = numbers(beats, "r_s"), numbers(beats, "q_onset_s")
     peak_s, index = numbers(beats, "t_peak_s").copy(), numbers(beats, "median_beat")

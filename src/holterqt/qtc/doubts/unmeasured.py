@@ -1,14 +1,12 @@
 """Stretches whose beats were there but gave no QTc, for a cause that a long QT would give."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers, words
+from holterqt.beats.column_arrays import Beats, Table, Words, coded, equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.results.columns import REASONS
 from holterqt.qtc.doubts.recording import before_ectopic
@@ -67,7 +65,7 @@ class Losses:
 
 
 def find_unmeasured(
-    beats: pd.DataFrame,
+    beats: Beats,
     medians: StoredMedians | None,
     stretches: Sequence[Mapping[str, Any]],
     line: Timeline,
@@ -80,15 +78,15 @@ def find_unmeasured(
     reason = _reasons(beats, [line.between(each["start_s"], each["end_s"]) for each in running])
     conducted = equals(beats, "label", "N") | equals(beats, "label", "S")
     # What a person has looked at and ruled out does not count.
-    left_out = conducted & np.isnan(line.qtc_ms) & (reason != "edited")
+    left_out = conducted & np.isnan(line.qtc_ms) & ~reason.among("edited")
     rough_ms = np.full(len(beats), np.nan)
     rough_ms[left_out] = by_formula(
         numbers(beats, "qt_ms")[left_out], effective_rr_ms[left_out], settings
     )
-    hidden = left_out & _any_of(reason, (*_LONG_QT_CAUSES, CUT_OFF))
-    lost = (hidden & (reason != CUT_OFF)) | (rough_ms >= line.report.high_limit_ms)
-    cut_short = hidden & _any_of(reason, _CUT_SHORT)
-    flagged = lost | hidden | (reason == VENTRICULAR_RUN)
+    hidden = left_out & reason.among(*_LONG_QT_CAUSES, CUT_OFF)
+    lost = (hidden & ~reason.among(CUT_OFF)) | (rough_ms >= line.report.high_limit_ms)
+    cut_short = hidden & reason.among(*_CUT_SHORT)
+    flagged = lost | hidden | reason.among(VENTRICULAR_RUN)
     among = flagged | np.isfinite(line.qtc_ms) | np.isfinite(rough_ms)
     spans_s = line.stretches(flagged, among, line.least_stretch_s)
     usual = _usual(beats, line, effective_rr_ms) if spans_s else None
@@ -96,11 +94,13 @@ def find_unmeasured(
     losses = Losses([], [], lost)
     for start_s, end_s in spans_s:
         rows = line.between(start_s, end_s)
-        peaks_ms = np.where(cut_short[rows], onset_to_peak_ms(beats.iloc[rows], medians), np.nan)
+        peaks_ms = np.where(
+            cut_short[rows], onset_to_peak_ms(Table.of(beats).take(rows), medians), np.nan
+        )
         least_qt_ms, to_60_bpm = _median(peaks_ms), _to_60_bpm(effective_rr_ms[rows])
         # A T wave with a peak is not flat, whatever most of its beats were excluded as.
         telling = np.isfinite(peaks_ms) if least_qt_ms else flagged[rows]
-        commonest = Counter(reason[rows][telling]).most_common(1)[0][0]
+        commonest = next(iter(reason[rows][telling].counts()))
         rr_ms = line.rr_ms[rows][np.isfinite(line.rr_ms[rows])]
         has_cause = commonest in (*_LONG_QT_CAUSES, CUT_OFF, VENTRICULAR_RUN)
         stretch = Unmeasured(
@@ -136,7 +136,7 @@ class _Usual(NamedTuple):
     peak_ms: float
 
 
-def _usual(beats: pd.DataFrame, line: Timeline, effective_rr_ms: Floats) -> _Usual | None:
+def _usual(beats: Beats, line: Timeline, effective_rr_ms: Floats) -> _Usual | None:
     """Nothing if the QTc is prolonged, since then it does cause the loss."""
     counts = np.isfinite(line.qtc_ms)
     peak_s = numbers(beats, "t_peak_s")[counts] - numbers(beats, "q_onset_s")[counts]
@@ -176,25 +176,20 @@ def describe_unmeasured(losses: Losses, line: Timeline) -> StageResult:
     return StageResult({"unmeasured": section}, findings=_findings(stretches, line))
 
 
-def _reasons(beats: pd.DataFrame, runs: list[slice]) -> np.ndarray:
+def _reasons(beats: Beats, runs: list[slice]) -> Words:
     """A beat of a fast run is excluded as ectopic, whatever became of its T wave."""
-    reason = words(beats, "reason")
-    ectopic = reason == "ectopic"
-    fault = words(beats, "signal_fault")[ectopic]
-    reason[ectopic] = np.where(fault != "", fault, reason[ectopic])
-    reason[reason == ""] = NO_HISTORY
-    reason[_any_of(reason, _LONG_QT_CAUSES) & before_ectopic(beats)] = CUT_OFF
+    reason, fault = coded(beats, "reason"), coded(beats, "signal_fault")
+    reason = reason.where(reason.among("ectopic") & ~fault.among(""), fault)
+    reason = reason.where(reason.among(""), NO_HISTORY)
+    reason = reason.where(reason.among(*_LONG_QT_CAUSES) & before_ectopic(beats), CUT_OFF)
+    in_run = np.zeros(len(beats), bool)
     for rows in runs:
-        reason[rows] = np.where(reason[rows] == "edited", "edited", VENTRICULAR_RUN)
-    return reason
+        in_run[rows] = True
+    return reason.where(in_run & ~reason.among("edited"), VENTRICULAR_RUN)
 
 
 def _to_60_bpm(rr_ms: Floats) -> Floats:
     return 1 / np.cbrt(rr_ms / 1000)
-
-
-def _any_of(reason: np.ndarray, names: tuple[str, ...]) -> Bools:
-    return pd.Series(reason, dtype=object, copy=False).isin(names).to_numpy()
 
 
 def _median(values: Floats) -> float | None:

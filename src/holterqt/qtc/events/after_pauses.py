@@ -6,9 +6,8 @@ They count for no QTc. But a QT that leaps after each pause is what sets off tor
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean, running_median, runs, shifted
 from holterqt.beats.spans import PAUSE_RATIO
 from holterqt.findings import Finding
@@ -27,7 +26,7 @@ _LEAST_BEATS, _NEIGHBOURS = 3, 2
 
 
 def after_pauses(
-    beats: pd.DataFrame, line: Timeline, settings: QtcSettings
+    beats: Beats, line: Timeline, settings: QtcSettings
 ) -> tuple[dict[str, Any], list[dict[str, Any]], list[Finding]]:
     """The summary's `after_pauses`, with an event and a finding where the QT there is long."""
     plain = np.flatnonzero(line.valid & ~equals(beats, "rhythm", "af"))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import equals
+from holterqt.beats.column_arrays import Beats, equals
 from holterqt.qtc import profile
 from holterqt.qtc.formulas import bazett
 from holterqt.qtc.timeline import LONGEST_S, Timeline
@@ -22,7 +22,7 @@ _CLIMB_S, _RECOVERED = 60.0, 0.25
 _PLATEAU = 0.97
 
 
-def after_exercise(beats: pd.DataFrame, line: Timeline) -> StageResult:
+def after_exercise(beats: Beats, line: Timeline) -> StageResult:
     """The summary's `exercise`, for the highest such peak."""
     peak_s = None if line.is_short or line.duration_s > LONGEST_S else _peak_s(beats, line)
     if peak_s is None:
@@ -36,7 +36,7 @@ def after_exercise(beats: pd.DataFrame, line: Timeline) -> StageResult:
     return StageResult({"exercise": section})
 
 
-def _peak_s(beats: pd.DataFrame, line: Timeline) -> float | None:
+def _peak_s(beats: Beats, line: Timeline) -> float | None:
     edges_s = line.edges_s(_CELL_S, on_the_clock=False)
     sinus = equals(beats, "label", "N") & ~equals(beats, "rhythm", "af")
     sinus &= ~equals(beats, "flutter", True)

@@ -5,9 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from holterqt.beats.column_arrays import equals, numbers
+from holterqt.beats.column_arrays import Beats, equals, numbers, words
 from holterqt.beats.events.stretches import RUN_BEATS, Spans, beat_runs, joined
 from holterqt.beats.judging.edits.editor import AUTOMATIC
 from holterqt.beats.running import runs, shifted
@@ -37,7 +36,7 @@ _MOST_FINDINGS = 50
 
 
 def list_events(
-    beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline, settings: QtcSettings
+    beats: Beats, about: Mapping[str, Any], line: Timeline, settings: QtcSettings
 ) -> StageResult:
     """`about` is the summary's `recording`. Without its `stretches`, the labels alone decide."""
     stretches = about.get("stretches")
@@ -74,14 +73,14 @@ def _of_kind(stretches: Sequence[Event] | None, kind: str) -> dict[tuple[float, 
 
 
 def _runs(
-    beats: pd.DataFrame, stretches: Sequence[Event] | None, line: Timeline, *, trusted: bool
+    beats: Beats, stretches: Sequence[Event] | None, line: Timeline, *, trusted: bool
 ) -> Iterator[Event]:
     """A person's labels overrule the network, both ways."""
     ventricular = equals(beats, "label", "V")
     relabelled = np.zeros(len(beats), bool)
     if f"{AUTOMATIC}label" in beats:
-        was = beats[f"{AUTOMATIC}label"].fillna("").to_numpy(object)
-        relabelled = equals(beats, "edited", True) & (was != beats["label"].to_numpy(object))
+        was = words(beats, f"{AUTOMATIC}label")
+        relabelled = equals(beats, "edited", True) & (was != words(beats, "label"))
     seen = _of_kind(stretches, "ventricular")
     spans_s: Spans = [
         span_s
@@ -117,7 +116,7 @@ def _fill(r_s: Floats, start_s: float, end_s: float, rate_bpm: float | None) -> 
     return enough and bool(gaps_s.sum() < _MOST_IN_GAPS * length_s)
 
 
-def _pauses(beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline) -> Spans:
+def _pauses(beats: Beats, about: Mapping[str, Any], line: Timeline) -> Spans:
     """A beat that a person has added ends a pause."""
     if about.get("fs_hz"):
         cuts_s = (
@@ -136,7 +135,7 @@ def _pauses(beats: pd.DataFrame, about: Mapping[str, Any], line: Timeline) -> Sp
     return [(line.r_s[row], line.r_s[row + 1]) for row in np.flatnonzero(is_pause & (steps_s >= 2))]
 
 
-def _bigeminy(beats: pd.DataFrame, label: str, line: Timeline) -> Iterator[Event]:
+def _bigeminy(beats: Beats, label: str, line: Timeline) -> Iterator[Event]:
     ectopic: Bools = equals(beats, "label", label)
     follows = np.diff(line.r_s, prepend=-np.inf) < 3
     normal = equals(beats, "label", "N") & follows

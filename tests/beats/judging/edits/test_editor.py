@@ -29,7 +29,7 @@ def beats():
     )
     table.loc[10, "label"] = "V"
     table.loc[30, ["t_end_s", "qt_ms", "jt_ms", "signal_fault"]] = np.nan, np.nan, np.nan, "flat_t"
-    return finish_table(table, SETTINGS)
+    return finish_table(table, SETTINGS).frame()
 
 
 def invalid(beats, *edits):
@@ -158,7 +158,7 @@ def with_missed(beats):
     """Beats 20 and 21 were not detected."""
     table = beats.drop(index=[20, 21]).reset_index(drop=True)
     table.loc[20, "rr_ms"] = 3000.0
-    return finish_table(table, SETTINGS)
+    return finish_table(table, SETTINGS).frame()
 
 
 def test_added_beats_mend_the_rr_history_and_can_be_measured(with_missed):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.column_arrays import as_text, numbers, words
+from holterqt.beats.column_arrays import as_text, equals, numbers, words
 from holterqt.beats.judging.atria import not_sinus
 from holterqt.beats.judging.edits.anchor import T_END_FAULTS
 from holterqt.beats.judging.edits.plan import EditPlan
@@ -80,7 +80,7 @@ def rejudged(
     rhythm = words(automatic, "rhythm")
     af, atrial = rhythm == "af", not_sinus(automatic, settings.rhythm)
     old, new = (
-        name_rhythms(af, atrial, words(t, "label"), numbers(t, "rr_ms"), settings.rhythm)
+        name_rhythms(af, atrial, words(t, "label"), numbers(t, "rr_ms"), settings.rhythm).array()
         for t in (automatic, table)
     )
     table = table.assign(rhythm=as_text(np.where(old != new, new, rhythm), table))
@@ -89,11 +89,11 @@ def rejudged(
     new_reason[placed & (new_reason == "qt_outlier")] = ""  # a person has looked at this one
     differs = (words(before, "reason") != new_reason) & (reason != "given")
     reason = np.where(differs, new_reason, reason)
-    usable_differs = before["rr_usable"] != after["rr_usable"]
+    was_usable, usable = (equals(each, "rr_usable", True) for each in (before, after))
     return table.assign(
         valid=reason == "",
         reason=as_text(reason, table),
-        rr_usable=np.where(usable_differs, after["rr_usable"], automatic["rr_usable"]),
+        rr_usable=np.where(was_usable != usable, usable, automatic["rr_usable"]),
     )
 
 
