@@ -42,6 +42,7 @@ from holterqt.stored_medians import StoredMedians
 
 if TYPE_CHECKING:
     from holterqt.beats.judging.single_leads import SingleLeads
+    from holterqt.beats.measure import MeasuredBeats
 
 Input: TypeAlias = Recording | pd.DataFrame | str | PathLike[str]
 # The beat stage's sections that act on the table alone, and those that need the samples.
@@ -134,11 +135,22 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
     from holterqt.beats.measure import measure
 
-    who = measuring_with(settings)
     with ThreadPoolExecutor(1) as beside:
-        identity = beside.submit(_identity, recording.path, recording.files)
-        measured = measure(recording, settings, progress)
-    about = identity.result() | {
+        identity = beside.submit(identity_of, recording.path, recording.files)
+        who, measured = measuring_with(settings), measure(recording, settings, progress)
+    source = source_of(recording, measured, identity.result(), settings, who)
+    source.about["measured_with"] = _fingerprint(settings)
+    return source
+
+
+def source_of(
+    recording: Recording,
+    measured: "MeasuredBeats",
+    identity: dict[str, Any],
+    settings: Settings,
+    who: MeasuredBy,
+) -> Source:
+    about = identity | {
         "format": recording.format,
         "start": folder.strict(recording.start),
         "duration_s": recording.duration_s,
@@ -152,7 +164,6 @@ def _measured(recording: Recording, settings: Settings, progress: Progress | Non
         "stretches": [asdict(each) for each in measured.stretches],
         "labels_given": measured.labels_given,
         **entries([*repairs(recording.warnings), *measured.findings]),
-        "measured_with": _fingerprint(settings),
     }
     return Source(
         beats=measured.table,
@@ -174,7 +185,7 @@ def _tabled(table: Path | pd.DataFrame, settings: Settings) -> Source:
         folder.check_table_version(path)
     frame, warnings, start = read_intervals(table)
     beats, findings = complete_intervals(frame, settings)
-    about = _identity(path, (path,) if path else ()) | {
+    about = identity_of(path, (path,) if path else ()) | {
         "format": TABLE_FORMAT,
         "start": folder.strict(start),
         "duration_s": _table_span_s(beats),
@@ -198,7 +209,7 @@ def _table_span_s(beats: pd.DataFrame) -> float:
     return float(last_s - (0 if 0 <= first_s < 60 else first_s))
 
 
-def _identity(path: Path | None, files: tuple[Path, ...]) -> dict[str, Any]:
+def identity_of(path: Path | None, files: tuple[Path, ...]) -> dict[str, Any]:
     return {
         "name": path.stem if path else "unnamed",
         "path": os.path.abspath(path) if path else None,

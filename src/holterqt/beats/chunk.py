@@ -1,5 +1,8 @@
 """Everything that is measured on the signal, for one chunk of a recording."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from holterqt.beats import external
@@ -11,7 +14,7 @@ from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.atria import p_waves
 from holterqt.beats.markers.each_beat import delineate
 from holterqt.beats.markers.like_epochs import sketches_of
-from holterqt.beats.markers.median_beat import mark
+from holterqt.beats.markers.median_beat import Markers, mark_together
 from holterqt.beats.measured import Beats, Chunk, Groups
 from holterqt.beats.shapes.complexes import Complexes, level_and_group
 from holterqt.beats.shapes.families import Shapes
@@ -24,6 +27,14 @@ from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned, Conditioner, t_lowpass
 from holterqt.stage import Floats
 from holterqt.stored_medians import TIMES_MS
+
+
+class Piece(NamedTuple):
+    """Some epochs of a recording, and the times of its beats if someone has given them."""
+
+    conditioner: Conditioner
+    epochs: range
+    given_s: Floats | None
 
 
 def epoch_count(conditioner: Conditioner, settings: Settings) -> int:
@@ -53,24 +64,40 @@ def find_complexes(
     cells = cells[signal.faults[0, cells] & faults.OUTSIDE == 0]
     epoch = np.minimum((cells * signal.cell + signal.first) // (epoch_s * signal.rate), last)
     wanted = (epoch >= epochs.start - 1) & (epoch <= epochs.stop)
-    if not np.isin(epoch, epochs).any():
+    if not ((epoch >= epochs.start) & (epoch < epochs.stop)).any():
         return signal, None
     around = level_and_group(signal, envelope, cells[wanted], epoch[wanted], settings)
     return signal, around.within(epochs)
 
 
-def measure_chunk(
-    conditioner: Conditioner, epochs: range, settings: Settings, given_s: Floats | None, fewest: int
-) -> Chunk:
+def measure_chunks(pieces: Sequence[Piece], settings: Settings, fewest: int) -> list[Chunk]:
     """A median beat is stored if it has at least the `fewest` beats, or the most in its epoch."""
-    signal, found = find_complexes(conditioner, epochs, settings, given_s)
+    found = [
+        find_complexes(each.conditioner, each.epochs, settings, each.given_s) for each in pieces
+    ]
+    medians = [beats.medians(signal, settings.signal) for signal, beats in found if beats]
+    marked = iter(mark_together(medians, settings))
+    return [
+        _measured(piece, signal, (beats, next(marked)) if beats else None, settings, fewest)
+        for piece, (signal, beats) in zip(pieces, found, strict=True)
+    ]
+
+
+def _measured(
+    piece: Piece,
+    signal: Conditioned,
+    marked: tuple[Complexes, Markers] | None,
+    settings: Settings,
+    fewest: int,
+) -> Chunk:
+    conditioner, epochs, _ = piece
     is_last = epochs.stop == epoch_count(conditioner, settings)
     start_s, stop_s = (epoch * settings.shape.epoch_s for epoch in (epochs.start, epochs.stop))
     lost_s = quality.lost_time(signal, start_s, conditioner.length_s if is_last else stop_s)
-    if found is None:
+    if marked is None:
         return Chunk(None, lost_s, np.empty((0, len(signal.leads), len(TIMES_MS)), np.float16))
 
-    markers = mark(found.medians(signal, settings.signal), settings)
+    found, markers = marked
     if plugin := chosen("t_end", settings):
         leads = conditioner.survey.leads
         markers = external.ended_by(plugin, markers, found, leads, settings.delineation)

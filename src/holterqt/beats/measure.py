@@ -1,22 +1,24 @@
 """From a recording to its beat table."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from holterqt.beats.chunk import epoch_count, measure_chunk
+from holterqt.beats.chunk import Piece, epoch_count, measure_chunks
 from holterqt.beats.column_arrays import Table, coded, equals, numbers
 from holterqt.beats.events.jumps import lost_packets
 from holterqt.beats.events.stretches import Stretch, after_hidden_beats, find_stretches, look
-from holterqt.beats.external import given_beats
+from holterqt.beats.external import GivenBeats, given_beats
 from holterqt.beats.joining import joined
 from holterqt.beats.judging import limits, quality
 from holterqt.beats.judging.earlier_filter import filtered_input
 from holterqt.beats.judging.sequence import finish_table
-from holterqt.beats.judging.single_leads import SingleLeads
+from holterqt.beats.judging.single_leads import SingleLeads, mark_ahead, sample_of
 from holterqt.beats.judging.whole import judge_whole, without_doubles, without_pulses
 from holterqt.beats.measured import Chunk
 from holterqt.beats.shapes.grouping import COMMON
@@ -49,6 +51,12 @@ class MeasuredBeats:
         return self.table.frame()
 
 
+class _Plan(NamedTuple):
+    recording: Recording
+    given: GivenBeats | None
+    pieces: list[Piece]
+
+
 def measure(
     recording: Recording,
     settings: Settings,
@@ -59,25 +67,43 @@ def measure(
     look_for_events: bool = True,
 ) -> MeasuredBeats:
     """The finished beat table; with `span_s`, that of the epochs which the stretch touches."""
-    given = given_beats(recording, settings.detection)
-    conditioner = Conditioner(recording, settings.signal)
-    pieces, leads = _pieces(conditioner, settings, span_s), conditioner.survey.leads
+    plan = _plan(recording, settings, span_s)
 
-    def work(epochs: range) -> Chunk:
-        given_s = given.time_s if given else None
-        return measure_chunk(conditioner, epochs, settings, given_s, fewest_to_store)
+    def work(piece: Piece) -> Chunk:
+        return measure_chunks([piece], settings, fewest_to_store)[0]
 
     def chunks() -> Iterator[Chunk]:
-        for done, chunk in enumerate(in_order(work, pieces, settings.run.jobs), 1):
+        for done, chunk in enumerate(in_order(work, plan.pieces, settings.run.jobs), 1):
             yield chunk
-            (progress or no_progress)("Measuring beats", done / len(pieces))
+            (progress or no_progress)("Measuring beats", done / len(plan.pieces))
 
     keep_freed_memory()
+    measured = _tabled(plan, chunks(), settings, look_for_events=look_for_events and span_s is None)
+    return _with_single_leads(measured, settings)
+
+
+def measure_together(recordings: Sequence[Recording], settings: Settings) -> list[MeasuredBeats]:
+    """As `measure` on each of some short ECGs, but with their median beats marked in one go."""
+    plans = [_plan(recording, settings, None) for recording in recordings]
+    chunks = iter(
+        measure_chunks([each for plan in plans for each in plan.pieces], settings, COMMON)
+    )
+    tabled = [_tabled(plan, islice(chunks, len(plan.pieces)), settings) for plan in plans]
+    mark_ahead([(m.leads, sample_of(m.table, m.leads.commonest(m.table))) for m in tabled])
+    return [_with_single_leads(measured, settings) for measured in tabled]
+
+
+def _tabled(
+    plan: _Plan, chunks: Iterable[Chunk], settings: Settings, *, look_for_events: bool = True
+) -> MeasuredBeats:
+    recording, given, pieces = plan
+    survey = pieces[0].conditioner.survey
+    leads = survey.leads
     # Each stage's input is let go before the next, or ten days would be held twice.
-    found, lost_s, stored_mv = joined(chunks())
-    skipped = pieces[-1].stop - pieces[0].start - sum(map(len, pieces))
+    found, lost_s, stored_mv = joined(chunks)
+    skipped = pieces[-1].epochs.stop - pieces[0].epochs.start - sum(len(p.epochs) for p in pieces)
     lost_s[0] += skipped * settings.shape.epoch_s
-    findings = [*conditioner.survey.findings, *quality.lost_time_findings(lost_s, leads, recording)]
+    findings = [*survey.findings, *quality.lost_time_findings(lost_s, leads, recording)]
     table, reasons, noisiest = no_beats(), None, np.empty(0, int)
     if found:
         found, told = without_pulses(*found)
@@ -96,10 +122,10 @@ def measure(
     labels_given = given is not None and given.label is not None
     table = finish_table(table, settings, labels_given=labels_given)
     stretches: list[Stretch] = []
-    if look_for_events and span_s is None:
+    if look_for_events:
         release_freed_memory(len(table))
         signal = recording.select(leads)
-        seen = look(signal, table, conditioner.survey.qrs_mv, settings)
+        seen = look(signal, table, survey.qrs_mv, settings)
         stretches, ventricular = find_stretches(seen, table, settings)
         relabelled = ventricular & ~equals(table, "label", "V") & (not labels_given)
         if (relabelled | (no_rr := after_hidden_beats(stretches, table))).any():
@@ -116,25 +142,33 @@ def measure(
         findings.append(Finding("beats_labelled", message))
     release_freed_memory(len(table))
     findings += quality.noisy_lead_findings(noisiest, equals(table, "signal_fault", "noise"), leads)
-    findings += limits.out_of_range(table, conditioner.survey.too_fast, settings.validity)
+    findings += limits.out_of_range(table, survey.too_fast, settings.validity)
     medians = StoredMedians(leads, stored_mv, reasons)
     each_lead = SingleLeads(medians, recording.leads, settings)
-    dissent = each_lead.dissent(each_lead.of(table, each_lead.commonest(table)))
-    if dissent and not settings.delineation.plugin:
-        other_s = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
-        table = table.assign(t_end_alt_s=other_s)
     findings += filtered_input(table, medians, settings)
     return MeasuredBeats(
         table, leads, tuple(findings), medians, each_lead, tuple(stretches), labels_given
     )
 
 
-def _pieces(
-    conditioner: Conditioner, settings: Settings, span_s: tuple[float, float] | None
-) -> list[range]:
+def _with_single_leads(measured: MeasuredBeats, settings: Settings) -> MeasuredBeats:
+    """Leads that end the T wave far apart give the beats another T end."""
+    table, leads = measured.table, measured.leads
+    dissent = leads.dissent(leads.of(table, leads.commonest(table)))
+    if not dissent or settings.delineation.plugin:
+        return measured
+    other_s = dissent.as_other_t_end(table, settings.delineation.t_alt_apart_ms)
+    return replace(measured, table=table.assign(t_end_alt_s=other_s))
+
+
+def _plan(recording: Recording, settings: Settings, span_s: tuple[float, float] | None) -> _Plan:
+    given = given_beats(recording, settings.detection)
+    conditioner = Conditioner(recording, settings.signal)
     epoch_s, count = settings.shape.epoch_s, epoch_count(conditioner, settings)
     first, last = np.clip(np.array(span_s or (0, count * epoch_s)) // epoch_s, 0, count - 1)
     chunk_s = settings.run.chunk_s * min(_CHUNK_LEADS / len(conditioner.survey.leads), 1)
     chunk_s /= 2 if conditioner.length_s > _LONG_RECORDING_S else 1
     epochs, step = range(int(first), int(last) + 1), max(int(chunk_s // epoch_s), 1)
-    return epoch_runs(conditioner.present_s, epoch_s, epochs, step)
+    runs = epoch_runs(conditioner.present_s, epoch_s, epochs, step)
+    given_s = given.time_s if given else None
+    return _Plan(recording, given, [Piece(conditioner, run, given_s) for run in runs])

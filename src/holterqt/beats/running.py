@@ -1,9 +1,9 @@
 """Running statistics over a sequence of beats."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.beats.spans import BLOCK
+from holterqt.machine import quick
 from holterqt.stage import Bools, Floats, Ints
 
 # The level of a series is the median of so many beats, which outvote two ectopic ones.
@@ -35,7 +35,7 @@ def running_mean(values: Floats, half: int) -> Floats:
 
 def window_quantiles(values: Floats, width: int, share: float, every: int = 1) -> Floats:
     """A quantile of the windows that start at every so many values, along the last axis."""
-    windows = sliding_window_view(values, width, axis=-1)[..., ::every, :]
+    windows = quick.windows(values, width)[..., ::every, :]
     quantiles = np.empty(windows.shape[:-1], values.dtype)
     for start in range(0, np.size(quantiles, -1), BLOCK):
         block = slice(start, start + BLOCK)
@@ -50,7 +50,7 @@ def running_median(values: Floats, half: int, *, every: int = 1) -> Floats:
     """
     if len(values) == 0:
         return values.copy()
-    medians = window_quantiles(np.pad(values, half, mode="reflect"), 2 * half + 1, 0.5, every)
+    medians = window_quantiles(quick.pad(values, half, half, "reflect"), 2 * half + 1, 0.5, every)
     return np.repeat(medians, every)[: len(values)]
 
 
@@ -62,16 +62,17 @@ def side_medians(values: Floats, known: Bools, count: int) -> tuple[Floats, Floa
     kept = values[known]
     if len(kept) == 0:
         return np.full(len(values), np.nan), np.full(len(values), np.nan)
-    medians = window_quantiles(np.pad(kept, count - 1, mode="symmetric"), count, 0.5)
+    medians = window_quantiles(quick.pad(kept, count - 1, count - 1, "symmetric"), count, 0.5)
     through = np.cumsum(known)
-    before = np.r_[np.nan, medians[: len(kept)]][through - known]
-    after = np.r_[medians[count - 1 :], np.nan][through]
+    before = np.concatenate([[np.nan], medians[: len(kept)]])[through - known]
+    after = np.concatenate([medians[count - 1 :], [np.nan]])[through]
     return before, after
 
 
 def runs(flags: Bools) -> tuple[Ints, Ints]:
     """Start and stop (exclusive) of each stretch of true flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.concatenate([[False], flags, [False]])
+    (edges,) = (padded[1:] != padded[:-1]).nonzero()
     return edges[::2], edges[1::2]
 
 
@@ -85,6 +86,8 @@ def cover(count: int, starts: Ints, stops: Ints) -> Bools:
 
 def long_runs(flags: Bools, at_least: int) -> Bools:
     """The flags that are part of `at_least` true ones in a row."""
+    if np.count_nonzero(flags) < at_least:
+        return np.zeros(len(flags), bool)
     starts, stops = runs(flags)
     long = stops - starts >= at_least
     return cover(len(flags), starts[long], stops[long])

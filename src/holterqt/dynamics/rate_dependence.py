@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterqt.machine import quick
 from holterqt.stage import Floats
 
 
@@ -9,7 +10,7 @@ def describe_qtc(qtc_ms: Floats, rr_ms: Floats) -> dict[str, float | None]:
     """Of one or more beats with a QTc and an RR."""
     return {
         "mean_ms": float(qtc_ms.mean()),
-        "median_ms": float(np.median(qtc_ms)),
+        "median_ms": float(quick.median(qtc_ms)),
         "sd_ms": sd(qtc_ms),
         "slope": slope(rr_ms, qtc_ms),
     }

@@ -13,12 +13,22 @@ Array = NDArray[Any]
 
 
 def median(values: Array) -> Any:
-    ordered, count = np.sort(values), values.shape[-1]
-    if not count:
+    ordered = np.sort(values)
+    if not (count := ordered.shape[-1]):
         return np.median(values, axis=-1)
+    if ordered.ndim == 1:
+        last = ordered[-1]
+        return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if last == last else last
     middle = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
     # A NaN sorts last.
-    return np.where(np.isnan(ordered[..., -1]), np.nan, middle)[()]
+    return np.where(np.isnan(ordered[..., -1]), np.nan, middle)
+
+
+def known_median(values: Array) -> Any:
+    """As `nanmedian`, without a warning where all is NaN."""
+    ordered, count = np.sort(values), np.isfinite(values).sum(axis=-1)
+    rows = np.indices(count.shape, sparse=True)
+    return (ordered[*rows, (count - 1) // 2] + ordered[*rows, count // 2]) / 2
 
 
 def quantiles(values: Array, *shares: float) -> list[Any]:

@@ -10,6 +10,7 @@ from holterqt.dynamics.selection import valid_beats
 from holterqt.dynamics.stage import Dynamics
 from holterqt.errors import NotMeasurableError
 from holterqt.findings import Finding, messages, prominent
+from holterqt.machine import quick
 from holterqt.qtc.doubts.beats import (
     doubts_about_ectopy,
     doubts_about_rhythm,
@@ -109,7 +110,7 @@ def _checked_estimate(
 
 def _estimate(beats: Beats, part: Part, counts: Bools, settings: QtcSettings) -> Estimate:
     values_ms = part.qtc_ms[counts]
-    qtc_ms = float(np.median(values_ms))
+    qtc_ms = float(quick.median(values_ms))
     if not settings.possible_ms[0] <= qtc_ms <= settings.possible_ms[1]:
         raise NotMeasurableError(
             f"The QTc would be {qtc_ms:.0f} ms, which is not plausible. Check the sampling rate, "
@@ -121,7 +122,9 @@ def _estimate(beats: Beats, part: Part, counts: Bools, settings: QtcSettings) ->
         jtc_ms, adjusted_ms = qtc_ms - qrs_ms, qtc_ms - (qrs_ms - settings.normal_qrs_ms)
     expected_ms = median_of(beats, "expected_error_ms", counts) or 0.0
     # Correcting a QT from a fast rate enlarges its error too.
-    gain = float(np.median(part.gain[counts])) if isinstance(part.gain, np.ndarray) else part.gain
+    gain = (
+        float(quick.median(part.gain[counts])) if isinstance(part.gain, np.ndarray) else part.gain
+    )
     has_slope = len(rr_ms) >= settings.few_beats and rr_ms.std() >= _LEAST_RR_SD_MS
     return Estimate(
         method=part.method,
@@ -132,13 +135,13 @@ def _estimate(beats: Beats, part: Part, counts: Bools, settings: QtcSettings) ->
         n_beats=len(values_ms),
         share=time_share(beats, part.in_rhythm),
         valid_share=float(valid_beats(beats)[part.in_rhythm].mean()),
-        median_qt_ms=float(np.median(qt_ms)),
-        median_rr_ms=float(np.median(rr_ms)),
+        median_qt_ms=float(quick.median(qt_ms)),
+        median_rr_ms=float(quick.median(rr_ms)),
         median_qrs_ms=qrs_ms,
         median_pr_ms=median_of(beats, "pr_ms", counts),
         median_jtpeak_ms=median_of(beats, "jtpeak_ms", counts),
         median_tpte_ms=median_of(beats, "tpte_ms", counts),
-        heart_rate_bpm=60_000 / float(np.median(rr_ms)),
+        heart_rate_bpm=60_000 / float(quick.median(rr_ms)),
         qt_rr_slope=slope(rr_ms, qt_ms) if has_slope else None,
         jtc_ms=jtc_ms,
         qtc_qrs_adjusted_ms=adjusted_ms,

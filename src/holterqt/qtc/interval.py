@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterqt.errors import NotMeasurableError
+from holterqt.machine import quick
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Floats
 
@@ -40,7 +41,7 @@ def median_interval(
     count = len(series)
     if count < 2:
         raise NotMeasurableError(f"An interval needs two values; there are {count}.")
-    median = float(np.median(series))
+    median = float(quick.median(series))
     if count < _LEAST_FOR_RANKS:
         half = _student_975(count - 1) * math.sqrt(math.pi / 2 / count) * float(series.std(ddof=1))
         return median - half, median + half

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.running import runs
+from holterqt.machine import quick
 from holterqt.stage import Bools, Floats, Ints
 
 HOUR_S = 3600.0
@@ -155,7 +156,7 @@ def time_above(epochs: Epochs, limit: float | Floats, bridge_s: float = 0.0) -> 
         starts_s[above[1:]] - ends_s[above[:-1]] > bridge_s
     )
     stretches = tuple(
-        Stretch(float(starts_s[run[0]]), float(ends_s[run[-1]]), float(np.median(medians[run])))
+        Stretch(float(starts_s[run[0]]), float(ends_s[run[-1]]), float(quick.median(medians[run])))
         for run in np.split(above, np.flatnonzero(breaks) + 1)
     )
     time_s = float((ends_s - starts_s)[above].sum())

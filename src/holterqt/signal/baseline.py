@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterqt.machine import quick
 from holterqt.machine.compiled import kernel
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.condition import Conditioned
@@ -50,8 +51,8 @@ def _on_baseline(onsets: Ints, signal: Conditioned) -> Bools:
     if len(onsets) < 3:
         return np.ones(len(onsets), bool)
     intervals = np.diff(onsets)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(intervals, 3, "reflect"), 7)
-    enough = np.minimum(_EARLY_SHARE * np.median(around, axis=1), signal.count(_CLEAR_OF_T_MS))
+    around = quick.windows(quick.pad(intervals, 3, 3, "reflect"), 7)
+    enough = np.minimum(_EARLY_SHARE * quick.median(around), signal.count(_CLEAR_OF_T_MS))
     return np.append(True, intervals >= enough)
 
 

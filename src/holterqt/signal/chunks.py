@@ -27,6 +27,8 @@ def stretches_s(recording: Recording, longest_bridged_s: float) -> Floats:
 
 def epoch_runs(present_s: Floats, epoch_s: float, epochs: range, longest: int) -> list[range]:
     """Those of `epochs` that touch a stretch, in runs of at most `longest`. Never none."""
+    if len(epochs) == 1:
+        return [epochs]
     spans = np.clip(present_s // epoch_s, epochs[0], epochs[-1]).astype(int)
     touched = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans]))
     unbroken = np.split(touched, np.flatnonzero(np.diff(touched) > 1) + 1)

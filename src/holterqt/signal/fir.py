@@ -6,7 +6,7 @@ the samples within a known margin, so it is the same in whichever chunk it is co
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -108,10 +108,16 @@ class Filter:
         # Whole vectors only, so that every sample is summed by the same instructions.
         steps = min(_BLOCK // self.down, -(-out.shape[1] // self.up))
         block = max(-(-steps // _LEAST_BLOCK), 1) * _LEAST_BLOCK
-        length = block + int(self.lags.max()) // self.down
-        places = (self.lags % self.down * length + self.lags // self.down).astype(np.uint64)
-        _polyphase(rows, self.taps, places, np.array([self.down, self.lead_in, block, length]), out)
+        _polyphase(rows, self.taps, *_layout(self, block), out)
         return out.reshape(*samples.shape[:-1], out.shape[1])
+
+
+@lru_cache(maxsize=512)
+def _layout(of: Filter, block: int) -> tuple[Ints, Ints]:
+    """Where each tap reads among the branches, and the sizes that `_polyphase` works with."""
+    length = block + int(of.lags.max()) // of.down
+    places = (of.lags % of.down * length + of.lags // of.down).astype(np.uint64)
+    return places, np.array([of.down, of.lead_in, block, length])
 
 
 def _ratio(from_hz: float, to_hz: float) -> Fraction:

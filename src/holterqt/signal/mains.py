@@ -1,40 +1,49 @@
 """Mains hum, subtracted as a slowly changing sinusoid. A notch filter would ring after each QRS."""
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from functools import cache
 
+import numpy as np
+
+from holterqt.machine import quick
 from holterqt.stage import Floats
 
 # Blocks over which the hum is taken to be steady; the median ignores those that hold a QRS.
 _STEADY_BLOCKS = 11
 
 
+@cache
+def _waves(cycles_per_sample: float, block: int) -> tuple[Floats, Floats]:
+    """The hum's cosine and sine over a block, and what finds their weights beside a trend."""
+    angle = 2 * np.pi * cycles_per_sample * np.arange(block)
+    waves = np.stack([np.cos(angle), np.sin(angle)])
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, block), 3)
+    project = np.linalg.pinv(np.column_stack([waves.T, trend]))[:2].T
+    return waves.astype(np.float32), project.astype(np.float32)
+
+
 def _phasors(
     leads: Floats, cycles_per_sample: float, block: int, first: int = 0
 ) -> tuple[Floats, Floats, Floats]:
     """The hum's cosine and sine in each block, on one clock; the blocks' angles; the waves."""
-    angle = 2 * np.pi * cycles_per_sample * np.arange(block)
-    waves = np.stack([np.cos(angle), np.sin(angle)])
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, block), 3)
-    project = np.linalg.pinv(np.column_stack([waves.T, trend]))[:2].T.astype(np.float32)
+    waves, project = _waves(cycles_per_sample, block)
     blocks = leads[:, : leads.shape[1] // block * block].reshape(len(leads), -1, block)
     local = np.ascontiguousarray(blocks @ project).view(np.complex64)[..., 0]
     turn = np.exp(2j * np.pi * cycles_per_sample * (first + block * np.arange(blocks.shape[1])))
-    return local * turn, turn, waves.astype(np.float32)
+    return local * turn, turn, waves
 
 
 def _steady(values: Floats) -> Floats:
     half = _STEADY_BLOCKS // 2
-    padded = np.pad(values.astype(np.float32), ((0, 0), (half, half)), mode="reflect")
-    return np.sort(sliding_window_view(padded, _STEADY_BLOCKS, axis=1), axis=2)[..., half]
+    padded = quick.pad(values.astype(np.float32), half, half, "reflect")
+    return np.sort(quick.windows(padded, _STEADY_BLOCKS), axis=2)[..., half]
 
 
 def hum_amplitude(leads: Floats, fs_hz: float, mains_hz: float) -> Floats:
     """Each lead's amplitude of steady hum over a few seconds; 0 if it does not stand out."""
     phasors, _, _ = _phasors(leads, mains_hz / fs_hz, round(fs_hz / 10))
     steady = _steady(phasors.real) + 1j * _steady(phasors.imag)
-    amplitude = np.median(np.abs(steady), axis=1)
-    return np.where(amplitude > 1.5 * np.median(np.abs(phasors - steady), axis=1), amplitude, 0)
+    amplitude = quick.median(np.abs(steady))
+    return np.where(amplitude > 1.5 * quick.median(np.abs(phasors - steady)), amplitude, 0)
 
 
 def subtract_hum(leads: Floats, fs_hz: float, mains_hz: float, block: int, first: int) -> None:

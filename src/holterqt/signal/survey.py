@@ -8,6 +8,7 @@ import numpy as np
 from holterqt.findings import Finding
 from holterqt.io.leads import canonical_name
 from holterqt.io.recording import Recording
+from holterqt.machine import quick
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.chunks import stretches_s
@@ -61,7 +62,8 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
     probes[~alive] = 0
     probes -= probes[..., :1].copy()
     alive &= probes.any(axis=2)
-    bad, readable = _bad_probes(probes, alive, recording.fs_hz, settings)
+    energy = fir.bandpass(recording.fs_hz, *_QRS_BAND_HZ)(probes) ** 2
+    bad, readable = _bad_probes(energy, alive, recording.fs_hz, settings)
     share = bad[readable].mean(axis=0) if readable.any() else np.zeros(len(names))
     keep = (share < settings.lead_max_bad_share) | (share == share.min())
     findings += tuple(
@@ -73,13 +75,13 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
         for name, part, kept in zip(names, share, keep, strict=True)
         if not kept
     )
-    probes = probes[readable if readable.any() else slice(None)][:, keep]
+    probes, energy = (each[readable | ~readable.any()][:, keep] for each in (probes, energy))
     smooth = fir.lowpass(recording.fs_hz, 30.0)(probes)
-    fast = smooth - fir.lowpass(recording.fs_hz, 3.0)(smooth)
+    fast = smooth - fir.lowpass(recording.fs_hz, 3.0, below_hz=60.0)(smooth)
     qrs_mv = float(np.median(np.ptp(fast, axis=2).max(axis=1)))
     kept_names = tuple(name for name, kept in zip(names, keep, strict=True) if kept)
     mains_hz = _mains(probes, recording.fs_hz, qrs_mv, settings)
-    return Survey(kept_names, qrs_mv, mains_hz, _too_fast(probes, recording.fs_hz), findings)
+    return Survey(kept_names, qrs_mv, mains_hz, _too_fast(energy, recording.fs_hz), findings)
 
 
 def _preferred_leads(
@@ -116,26 +118,25 @@ def _probes(recording: Recording) -> Floats:
 
 
 def _bad_probes(
-    probes: Floats, alive: Bools, fs_hz: float, settings: SignalSettings
+    energy: Floats, alive: Bools, fs_hz: float, settings: SignalSettings
 ) -> tuple[Bools, Bools]:
     """Where each lead is dead or swamped, and the probes in which any lead shows beats."""
-    band = fir.bandpass(fs_hz, *_QRS_BAND_HZ)(probes)
-    edge = round(0.15 * fs_hz)
-    envelope = np.sqrt(fir.smoother(round(0.1 * fs_hz))(band**2))[..., edge:-edge]
-    background, peak = np.quantile(envelope[..., :: max(int(fs_hz / 100), 1)], (0.25, 0.97), axis=2)
+    step = max(int(fs_hz / 100), 1)
+    edge = round(0.15 * fs_hz / step)
+    envelope = np.sqrt(fir.smoother(round(0.1 * fs_hz), step)(energy))[..., edge:-edge]
+    background, peak = quick.quantiles(envelope, 0.25, 0.97)
     shows_beats = alive & (peak > settings.lead_min_contrast * background)
     best = np.where(shows_beats, peak, 0).max(axis=1, keepdims=True)
     swamped = ~shows_beats & (background > settings.lead_max_noise_share * best)
     return ~alive | swamped, shows_beats.any(axis=1)
 
 
-def _too_fast(probes: Floats, fs_hz: float) -> bool:
+def _too_fast(each_energy: Floats, fs_hz: float) -> bool:
     """Whether in most probes the QRS band's energy comes in bursts that recur too quickly.
 
     The detector would find only some of those beats, and so give a rate that looks plausible.
     """
-    band = fir.bandpass(fs_hz, *_QRS_BAND_HZ)(probes)
-    energy = fir.smoother(max(round(0.03 * fs_hz), 2))((band**2).sum(axis=1))
+    energy = fir.smoother(max(round(0.03 * fs_hz), 2))(each_energy.sum(axis=1))
     in_bursts = energy.std(axis=1) > 0.4 * energy.mean(axis=1)
     spectrum = np.fft.rfft(energy - energy.mean(axis=1, keepdims=True))
     recurrence = np.fft.irfft(np.abs(spectrum) ** 2)[:, : int(60 / FASTEST_BPM * fs_hz) + 1]

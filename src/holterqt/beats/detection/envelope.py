@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.beats.running import window_quantiles
 from holterqt.beats.spans import TINY
+from holterqt.machine import quick
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
 from holterqt.stage import Bools, Floats, Ints
@@ -111,14 +111,14 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     # Dead seconds sort last and are not counted, so that the level holds up to a gap's edge.
     highest[dead.reshape(len(dead), -1, CELLS_PER_S // _BLOCK).all(axis=2)] = np.inf
     padded = np.pad(highest, ((0, 0), (5, 5)), constant_values=np.inf)
-    nearby = np.sort(sliding_window_view(padded, 11, axis=1), axis=2)
+    nearby = np.sort(quick.windows(padded, 11), axis=2)
     last = np.maximum(np.isfinite(nearby).sum(axis=2, keepdims=True) - 1, 0)
     quartiles = np.take_along_axis(nearby, last * np.arange(1, 4) // 4, axis=2)
     quartiles = np.repeat(np.nan_to_num(quartiles, posinf=0), CELLS_PER_S // _BLOCK, axis=1)
     low, peak, high = np.moveaxis(quartiles + np.float32(1e-14), 2, 0).copy()
     step = _BLOCK // _TICK
     margin = (ticks - step) // 2
-    mirrored = np.pad(energy, ((0, 0), (margin, ticks - step - margin)), mode="symmetric")
+    mirrored = quick.pad(energy, margin, ticks - step - margin, "symmetric")
     return peak, high / low, window_quantiles(mirrored, ticks, 0.35, step)
 
 

@@ -12,6 +12,7 @@ from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import TINY
+from holterqt.machine import quick
 from holterqt.settings.beats import DetectionSettings, NetworkSettings
 from holterqt.signal.condition import CELLS_PER_S
 from holterqt.stage import Bools, Floats, Ints
@@ -35,7 +36,7 @@ class Peaks:
 
 
 def _running_max(values: Floats, reach: int) -> Floats:
-    padded = np.pad(values, reach, mode="edge")
+    padded = quick.pad(values, reach, reach, "edge")
     width = 1
     while width < 2 * reach + 1:
         step = min(width, 2 * reach + 1 - width)
@@ -138,7 +139,8 @@ def log_odds(envelope: Envelope, peaks: Peaks, first: Network, second: Network) 
     """Of each peak's being a beat."""
     odds = first(peaks.features)[:, 0]
     doubtful = np.flatnonzero(np.abs(odds) < SURE)
-    odds[doubtful] = second(context_features(envelope, peaks, odds, doubtful))[:, 0]
+    if len(doubtful):
+        odds[doubtful] = second(context_features(envelope, peaks, odds, doubtful))[:, 0]
     return odds
 
 

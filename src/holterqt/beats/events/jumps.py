@@ -5,12 +5,12 @@ electrodes jump either way. The QT cannot be had back.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
-from holterqt.stage import Floats, Ints
+from holterqt.machine import quick
+from holterqt.stage import Bools, Floats
 
 _MOST_BEATS = 300
 # The slope at a sample is the median of so many differences on either side of it.
@@ -32,13 +32,14 @@ def lost_packets(recording: Recording, beats: Beats) -> list[Finding]:
     spans_s = np.column_stack([numbers(beats, "s_end_s") + 0.04, numbers(beats, "t_end_s")])
     rows = np.flatnonzero(equals(beats, "label", "N") & (spans_s[:, 1] - spans_s[:, 0] > 0.1))
     rows = rows[:: max(len(rows) // _MOST_BEATS, 1)]
-    found = [_jumps(recording.read(*spans_s[row])) for row in rows]
-    counts = np.reshape([[len(places) for places in each] for each in found], (-1, 2))
-    onward, backward = (counts > 0).sum(axis=0)
-    enough = max(_LEAST_SHARE * len(rows), _LEAST_BEATS, _ONWARD_TIMES * backward)
-    if onward < enough or counts.sum() > _MOST_PER_BEAT * len(rows):
+    if len(rows) < _LEAST_BEATS:
         return []
-    places = np.concatenate([each[0] for each in found])
+    is_onward, is_backward = _jumps([recording.read(*spans_s[row]) for row in rows])
+    onward, backward = is_onward.any(axis=1).sum(), is_backward.any(axis=1).sum()
+    enough = max(_LEAST_SHARE * len(rows), _LEAST_BEATS, _ONWARD_TIMES * backward)
+    if onward < enough or (is_onward | is_backward).sum() > _MOST_PER_BEAT * len(rows):
+        return []
+    places = np.nonzero(is_onward)[1]
     if np.convolve(np.bincount(places), [1, 1]).max() > _IN_ONE_PLACE * len(places):
         return []
     message = (
@@ -49,21 +50,38 @@ def lost_packets(recording: Recording, beats: Beats) -> list[Finding]:
     return [Finding("lost_packets", message)]
 
 
-def _jumps(samples_mv: Floats) -> tuple[Ints, Ints]:
-    """The places of those along the slope of one ST-T, and of those against it."""
-    if len(samples_mv) < 4 * _SIDE or not np.isfinite(samples_mv).all():
-        return np.empty(0, int), np.empty(0, int)
-    steps = np.diff(samples_mv, axis=0)
-    around = np.sort(sliding_window_view(steps, 2 * _SIDE + 1, axis=0), axis=2)
-    slope = around[..., 2:-2].mean(axis=2)
-    excess = steps[_SIDE:-_SIDE] - slope
-    size, pace = np.linalg.norm(excess, axis=1), np.linalg.norm(slope, axis=1)
-    swing = np.linalg.norm(np.ptp(samples_mv, axis=0))
-    unrest = np.median(size) / samples_mv.shape[1] ** 0.25
-    is_jump = size > np.maximum(
-        max(_TIMES_UNREST * unrest, _SWING_SHARE * swing), _LEAST_STEPS * pace
-    )
+def _jumps(st_ts_mv: list[Floats]) -> tuple[Bools, Bools]:
+    """(ST-Ts, places): those along the slope, and those against it."""
+    lengths = np.array([len(each) * np.isfinite(each).all() for each in st_ts_mv])
+    lengths[lengths < 4 * _SIDE] = 0
+    leads = st_ts_mv[0].shape[1]
+    samples_mv = np.zeros((leads, len(lengths), max(lengths.max(), 4 * _SIDE)), np.float32)
+    for row in np.flatnonzero(lengths):
+        samples_mv[:, row, : lengths[row]] = st_ts_mv[row].T
+        samples_mv[:, row, lengths[row] :] = st_ts_mv[row][-1, :, None]
+    steps = np.diff(samples_mv)
+    slope = _middle_mean(steps)
+    excess = steps[..., _SIDE:-_SIDE] - slope
+    inside = np.arange(slope.shape[2]) < lengths[:, None] - 1 - 2 * _SIDE
+    size, pace = (np.sqrt((each**2).sum(axis=0)) * inside for each in (excess, slope))
+    swing = np.sqrt((np.ptp(samples_mv, axis=2) ** 2).sum(axis=0))
+    unrest = quick.known_median(np.where(inside, size, np.nan)) / leads**0.25
+    least = np.maximum(_TIMES_UNREST * unrest, _SWING_SHARE * swing)[:, None]
+    is_jump = size > np.maximum(least, _LEAST_STEPS * pace)
     # A spike comes back at once.
-    is_jump &= np.maximum(np.r_[0, size[:-1]], np.r_[size[1:], 0]) < size / 2
-    along, least = (excess * slope).sum(axis=1), _IN_ALL_LEADS * size * pace
-    return np.flatnonzero(is_jump & (along > least)), np.flatnonzero(is_jump & (along <= -least))
+    is_jump[:, 1:] &= size[:, :-1] < size[:, 1:] / 2
+    is_jump[:, :-1] &= size[:, 1:] < size[:, :-1] / 2
+    along, least = (excess * slope).sum(axis=0), _IN_ALL_LEADS * size * pace
+    return is_jump & (along > least), is_jump & (along <= -least)
+
+
+def _middle_mean(steps: Floats) -> Floats:
+    """Of the steps around each, without the two highest and the two lowest."""
+    count = steps.shape[-1] - 2 * _SIDE
+    around = [steps[..., first : first + count] for first in range(2 * _SIDE + 1)]
+    for _ in range(2):
+        for extreme, rest in ((np.maximum, np.minimum), (np.minimum, np.maximum)):
+            dropped = around.pop()
+            for i, each in enumerate(around):
+                dropped, around[i] = extreme(dropped, each), rest(dropped, each)
+    return sum(around[1:], around[0]) / len(around)

@@ -16,6 +16,7 @@ from holterqt.beats.events.windows import CORE, MARGIN, STEP_S
 from holterqt.beats.network import load_network
 from holterqt.beats.running import cover, long_runs, running_median, runs, shifted
 from holterqt.io.recording import Recording
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.chunks import in_order
 from holterqt.stage import Bools, Floats, Ints
@@ -185,7 +186,7 @@ def _during(steps: Floats, span_s: tuple[float, float]) -> Floats:
 
 def _rate_bpm(seen: Seen, span_s: tuple[float, float]) -> float | None:
     cycles_s = _during(seen.cycle_s, span_s)
-    return 60 / float(np.median(cycles_s[cycles_s > 0])) if (cycles_s > 0).mean() > 0.3 else None
+    return 60 / float(quick.median(cycles_s[cycles_s > 0])) if (cycles_s > 0).mean() > 0.3 else None
 
 
 def _fastest(seen: Seen, span_s: tuple[float, float]) -> tuple[float, float] | tuple[()]:

@@ -8,6 +8,7 @@ import numpy as np
 from holterqt.beats.column_arrays import Beats, Table, equals, numbers
 from holterqt.beats.running import cover, shifted
 from holterqt.io.recording import Recording
+from holterqt.machine import quick
 from holterqt.signal import faults, fir
 from holterqt.stage import Bools, Floats, Ints
 
@@ -49,7 +50,7 @@ def suspect_windows(beats: Beats, span_s: tuple[float, float]) -> Ints:
     odd[:-1] |= equals(beats, "label", "Q") | (numbers(beats, "qrs_ms") >= _WIDE_MS)
     odd[:-1] |= equals(beats, "signal_fault", "noise", "odd_shape", "out_of_range")
     fast = rr_s < _FAST_S
-    suspect = rr_s > max(_GAP_S, 1.3 * np.median(rr_s) * (len(rr_s) > 9))
+    suspect = rr_s > max(_GAP_S, 1.3 * quick.median(rr_s) * (len(rr_s) > 9))
     suspect |= ventricular & shifted(ventricular, 1, False)
     suspect |= fast & odd & shifted(odd, 1, False)
     suspect |= fast & shifted(fast, 1, False) & (ventricular | shifted(ventricular, 2, False))

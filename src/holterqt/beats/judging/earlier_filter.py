@@ -28,6 +28,7 @@ _BENT_SHARE = 0.05
 # Undoing the filter must leave it so many times flatter, and move the QT by so many ms. Less
 # flattening is enough if the QT moves so far that the swing was taken for a wave of its own.
 _EVIDENCE = ((1.8, 18.0), (1.4, 90.0))
+_WORTH_A_SEARCH = 1.15
 # Few devices filter below this, and undoing such a filter flattens many a depressed ST too. So it
 # needs this many times the evidence.
 _RARE_BELOW_HZ, _IF_RARE = 0.35, 5 / 3
@@ -46,10 +47,14 @@ def filtered_input(beats: Beats, medians: StoredMedians, settings: Settings) -> 
 
     onset_ms = 1000 * usual("q_onset_s", since="r_s") - 2 * SLOW_STEP_MS
     cycle = _cycle(medians.samples_mv[index].astype(float), onset_ms, usual("rr_ms"))
+    cycle = cycle.astype(np.float32)
     bent = _unrest(cycle[None])[0]
     if bent < _BENT_SHARE * usual("t_amplitude_mv"):
         return []
-    restored = _without_filters(cycle)
+    # Neighbouring filters do nearly the same, so a few tell whether to try all.
+    if bent < _WORTH_A_SEARCH * _unrest(_without_filters(cycle, slice(1, None, 3))).min():
+        return []
+    restored = _without_filters(cycle, slice(None))
     unrest = _unrest(restored)
     best = int(unrest.argmin())
     flatter = (
@@ -81,19 +86,20 @@ def _cycle(median: Floats, onset_ms: float, rr_ms: float) -> Floats:
     return np.array([np.interp(at_ms, times_ms, np.append(x[after], x[before])) for x in median])
 
 
-def _without_filters(cycle: Floats) -> Floats:
+def _without_filters(cycle: Floats, which: slice) -> Floats:
     """(filters, leads, samples): what each filter would have turned into this periodic beat."""
-    return np.fft.irfft(np.fft.rfft(cycle) * _inverses(cycle.shape[1])[:, None], cycle.shape[1])
+    return np.fft.irfft(np.fft.rfft(cycle) * _inverses(cycle.shape[1])[which, None], cycle.shape[1])
 
 
 @lru_cache(maxsize=256)
 def _inverses(count: int) -> np.ndarray:
-    hz = np.fft.rfftfreq(count, STEP_MS / 1000)[1:]
-    inverses = np.zeros((len(_FILTERS), len(hz) + 1), np.complex64)
-    for inverse, (order, cutoff_hz) in zip(inverses, _FILTERS, strict=True):
-        poles = np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
-        inverse[1:] = np.prod(1 - cutoff_hz * poles[:, None] / (1j * hz), axis=0)
-    return inverses
+    orders, cutoffs_hz = np.transpose(_FILTERS)[..., None]
+    ratio = cutoffs_hz / (1j * np.fft.rfftfreq(count, STEP_MS / 1000)[1:])
+    inverses = np.ones_like(ratio)
+    for pole in range(int(orders.max())):
+        place = np.exp(1j * np.pi * (2 * pole + orders + 1) / (2 * orders))
+        inverses *= 1 - ratio * place * (pole < orders)
+    return np.pad(inverses, ((0, 0), (1, 0))).astype(np.complex64)
 
 
 def _unrest(cycles: Floats) -> Floats:

@@ -165,6 +165,8 @@ def _best_per_epoch(score: Floats, epoch: Ints) -> Ints:
 
 def _dominant(groups: Groups, leader: Ints, claim: Floats, settings: ShapeSettings) -> Ints:
     """Per epoch, the nearest of the leaders around it that has about the most support."""
+    if len(leader) == 1:
+        return leader
     reach = settings.context_s / settings.epoch_s
     # A dozen epochs vote, which lie closer together the nearer they are.
     spread = np.linspace(-1, 1, 13)

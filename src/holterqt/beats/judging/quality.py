@@ -13,6 +13,7 @@ from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, USUAL_QT_MS
 from holterqt.findings import Finding
 from holterqt.io.recording import Recording
 from holterqt.io.results.columns import SIGNAL_FAULTS
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.settings.beats import QualitySettings
 from holterqt.signal import faults
@@ -115,7 +116,7 @@ def faults_in_rhythm(table: Beats, af: Bools, settings: QualitySettings) -> Word
     """
     error_ms = numbers(table, "noise_error_ms")
     known = af & np.isfinite(error_ms)
-    usual_ms = np.median(error_ms[known]) if known.any() else 0.0
+    usual_ms = quick.median(error_ms[known]) if known.any() else 0.0
     in_af_ms = min(_AF_TIMES_USUAL * usual_ms, settings.max_error_in_af_ms)
     shared = np.where(af, np.nan, numbers(table, "shared_noise"))
     # A few biased epochs do not move a median; a whole recording of them does.

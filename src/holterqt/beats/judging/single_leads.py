@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -76,10 +75,10 @@ class SingleLeads:
         median, qt_ms = numbers(beats, "median_beat"), numbers(beats, "qt_ms")
         rows = [np.flatnonzero(among & (median == index)) for index in sample]
         t_end_s, r_s = numbers(beats, "t_end_s"), numbers(beats, "r_s")
-        common_ms = [1000 * _known_median(t_end_s[own] - r_s[own]) for own in rows]
+        common_ms = [1000 * quick.known_median(t_end_s[own] - r_s[own]) for own in rows]
         later_ms = marked.t_end_ms - common_ms
         longer_ms = (
-            marked.t_end_ms - marked.q_onset_ms - [_known_median(qt_ms[own]) for own in rows]
+            marked.t_end_ms - marked.q_onset_ms - [quick.known_median(qt_ms[own]) for own in rows]
         )
         t_mv, shown = quick.median(marked.t_mv).astype(float), np.isfinite(marked.t_end_ms)
         has_end = (shown.mean(axis=1) >= 0.5) & (t_mv >= _FLAT_SHARE * t_mv.max())
@@ -87,8 +86,8 @@ class SingleLeads:
             has_end & (t_mv >= _CLEAR_SHARE * t_mv.max()) & (quick.median(marked.chance) >= _SURE)
         )
         # The sampled beats stand for all, whatever their heart rates.
-        own_ms = quick.median(qt_ms[among]) + _known_median(longer_ms)
-        own_ms, later_ms = np.where(has_end, [own_ms, _known_median(later_ms)], np.nan)
+        own_ms = quick.median(qt_ms[among]) + quick.known_median(longer_ms)
+        own_ms, later_ms = np.where(has_end, [own_ms, quick.known_median(later_ms)], np.nan)
         columns = (each.tolist() for each in (own_ms, t_mv, later_ms, clear))
         return {name: LeadQt(*values) for name, *values in zip(self._names, *columns, strict=True)}
 
@@ -129,10 +128,3 @@ def sample_of(beats: Beats, among: Bools) -> tuple[int, ...]:
     median = median[among & (median >= 0)]
     places = (2 * np.arange(_SAMPLED) + 1) * len(median) // (2 * _SAMPLED)
     return tuple(sorted(set(map(int, median[places])))) if len(median) else ()
-
-
-def _known_median(values: Floats) -> Any:
-    """Along the last axis, of what is not NaN."""
-    ordered, count = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
-    middles = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middles, axis=-1).sum(axis=-1) / 2

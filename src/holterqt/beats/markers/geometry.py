@@ -7,6 +7,7 @@ import numpy as np
 from holterqt.beats.markers.wave_guide import Guide
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
+from holterqt.machine import quick
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats, Ints
 from holterqt.stored_medians import STEP_MS
@@ -40,7 +41,7 @@ def geometry_of(
 ) -> Geometry:
     """From low-passed median beats, their QRS bounds, and the guide's word on their P waves."""
     leads_mv = np.ascontiguousarray(smooth.leads[..., :: smooth.count(STEP_MS)])
-    velocity = np.gradient(leads_mv, axis=2) / STEP_MS
+    velocity = quick.gradient(leads_mv) / STEP_MS
     st_ms = qrs_end_ms + CLEAR_OF_QRS_MS
     p_room_ms = onset_ms - guide.p_onset_ms + CLEAR_OF_QRS_MS / 2
     next_p_ms = np.maximum(smooth.end_ms - np.nan_to_num(p_room_ms, nan=P_ROOM_MS), st_ms)

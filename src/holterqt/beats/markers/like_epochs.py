@@ -81,14 +81,20 @@ def sketches_of(markers: Markers, r_ms: Floats) -> Sketches:
 def hearing(start_s: Ints, conducted: Bools, leaders: Ints, context_s: float) -> Hearing:
     """`start_s` is that of each group's epoch, and `leaders` are the epochs' main groups."""
     these = np.flatnonzero(conducted)
-    place = np.searchsorted(start_s[leaders], start_s[these])[:, None] + _HEARD
+    place = (
+        np.searchsorted(start_s[leaders], start_s[these])[:, None]
+        + _HEARD[abs(_HEARD) <= len(leaders)]
+    )
     others = np.append(leaders, 0)[place.clip(0, len(leaders))]
     near = np.abs(start_s[others] - start_s[these, None]) <= context_s
-    return Hearing(these, others, near & (place >= 0) & (place < len(leaders)))
+    there = near & (place >= 0) & (place < len(leaders))
+    return Hearing(these, others[:, there.any(axis=0)], there[:, there.any(axis=0)])
 
 
 def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing) -> Floats:
     """The term for each candidate T end."""
+    if not heard.there.size:
+        return np.zeros_like(candidates.chance)
     # Compared up to the last end that either could have, so that a new wave makes them unlike.
     running = candidates.chance >= np.minimum(_IN_THE_RUNNING, candidates.chance[:, :1])
     last_ms = (candidates.end_ms * running).max(axis=1) + 3 * SLOW_STEP_MS
@@ -104,6 +110,8 @@ def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing) -> Flo
 
 def on_onsets(onsets: Onsets, sketches: Sketches, heard: Hearing) -> Floats:
     """The term for each candidate QRS onset."""
+    if not heard.there.size:
+        return np.zeros(onsets.chance.shape, np.float32)
     at_ms = onsets.at_ms - sketches.r_ms[:, None]
     alike = [_start_alike(sketches, at_ms[:, 0], heard.these, each) for each in heard.others.T]
     weight = np.transpose(alike) & heard.there

@@ -1,6 +1,8 @@
 """All markers of median beats, as each one's own waves give them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +61,32 @@ def mark(medians: MedianBeats, settings: Settings) -> Markers:
     )
 
 
+def mark_together(several: Sequence[MedianBeats], settings: Settings) -> list[Markers]:
+    """As `mark` on each. A short ECG has so few median beats that many cost little more."""
+    marked: dict[int, Markers] = {}
+    for count in {each.leads.shape[1] for each in several}:
+        alike = {i: each for i, each in enumerate(several) if each.leads.shape[1] == count}
+        if len(alike) == 1:
+            marked |= {i: mark(each, settings) for i, each in alike.items()}
+            continue
+        leads, end = (
+            np.concatenate([getattr(m, n) for m in alike.values()]) for n in ("leads", "end")
+        )
+        whole = mark(replace(several[min(alike)], leads=leads, end=end), settings)
+        stops = np.cumsum([len(each.end) for each in alike.values()])
+        for (i, each), stop in zip(alike.items(), stops, strict=True):
+            marked[i] = _rows(whole, slice(stop - len(each.end), stop))
+    return [marked[i] for i in range(len(several))]
+
+
+def _rows(value: Any, rows: slice) -> Any:
+    """Every array has a row for each median beat, but for the axes of time."""
+    if is_dataclass(value):
+        own = {n: v if n == "times_ms" else _rows(v, rows) for n, v in vars(value).items()}
+        return type(value)(**own)  # type: ignore[misc]
+    return value[rows] if isinstance(value, np.ndarray) else value
+
+
 def _st_t_mv(waves: Geometry) -> Floats:
     """The height of the ST-T before any P wave; where that leaves too little, up to the QRS."""
     before_p_ms = waves.next_qrs_ms - P_ROOM_MS
@@ -82,11 +110,11 @@ def mark_complexes(complexes_mv: Floats, times_ms: Floats, settings: Settings) -
     rate = settings.signal.fs_hz
     grid_ms = np.arange(-BEFORE_MS, AFTER_MS, 1000 / rate)
     leads = np.empty((*complexes_mv.shape[:2], len(grid_ms)), np.float32)
-    ends = np.empty(len(leads), np.int64)
-    for index, samples in enumerate(complexes_mv):
-        known = np.isfinite(samples).all(axis=0)
-        leads[index] = [np.interp(grid_ms, times_ms[known], lead[known]) for lead in samples]
-        ends[index] = np.searchsorted(grid_ms, times_ms[known][-1])
+    known = np.asarray(np.isfinite(complexes_mv).all(axis=1))
+    for target, samples, own in zip(leads, complexes_mv, known, strict=True):
+        for row, lead in zip(target, samples[:, own], strict=True):
+            row[:] = np.interp(grid_ms, times_ms[own], lead)
+    ends = np.searchsorted(grid_ms, times_ms[::-1][known[:, ::-1].argmax(axis=1)])
     markers = mark(MedianBeats(leads, BEFORE_MS * rate // 1000, ends, rate), settings)
     t_end_ms = np.where(markers.flat | markers.hidden, np.nan, markers.t_end.end_ms)
     return Marked(markers.onset_ms, t_end_ms, markers.tangent.height_mv, markers.t_end.chance)

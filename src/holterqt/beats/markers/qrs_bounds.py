@@ -14,6 +14,7 @@ from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SCATTER_MS
 from holterqt.io.results.columns import RULES
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.settings.beats import DelineationSettings
 from holterqt.settings.signal import SignalSettings
@@ -110,8 +111,10 @@ def rough_onset_ms(medians: MedianBeats, velocity: Floats, settings: Delineation
 
 def _windows(values: Floats, starts: Ints, width: int) -> Floats:
     """From each group's values, shaped (groups, ..., samples), `width` samples at its start."""
-    view = np.lib.stride_tricks.sliding_window_view(values, width, axis=-1)
-    return view[np.arange(len(values)), ..., np.clip(starts, 0, view.shape[-2] - 1), :]
+    view = quick.windows(values, width)
+    return view[
+        np.arange(len(values)), ..., np.minimum(np.maximum(starts, 0), view.shape[-2] - 1), :
+    ]
 
 
 def _isoelectric(

@@ -9,6 +9,7 @@ import numpy as np
 from holterqt.beats.network import Network, chances_from
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.machine import quick
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats
@@ -45,7 +46,7 @@ def features(medians: MedianBeats) -> Floats:
         on_log_scale(speed / fastest),
         on_log_scale(magnitude(slow_motion) / fastest),
         np.tanh(15 * onward / near.shape[1] / fastest),
-        np.tanh(15 * np.gradient(size, axis=1) / (SLOW_STEP_MS / 2) / fastest),
+        np.tanh(15 * quick.gradient(size) / (SLOW_STEP_MS / 2) / fastest),
         np.broadcast_to(np.linspace(-2, 2, size.shape[1], dtype=np.float32), size.shape),
     ]
     return np.stack(curves, axis=2).reshape(len(size), size.shape[1] // 2, -1).clip(-2, 2)

@@ -14,6 +14,7 @@ from holterqt.beats.markers.qrs_guide import on_log_scale
 from holterqt.beats.network import Network, chances_from, likeliest_place
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, SLOW_STEP_MS, TINY
+from holterqt.machine import quick
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
 from holterqt.stage import Bools, Floats, Ints
@@ -77,7 +78,7 @@ def slow_waves(medians: MedianBeats, onset_ms: Floats, end_ms: Floats, qrs_mv: F
 
 def features(waves: SlowWaves) -> Floats:
     """The network's input, (groups, positions / FOLD, curves)."""
-    leads, motion = waves.leads, np.gradient(waves.leads, axis=2)
+    leads, motion = waves.leads, quick.gradient(waves.leads)
     height, pace = magnitude(leads), magnitude(motion)
     # A beat at the edge of a flat line can have waves, but no QRS to measure them against.
     qrs = np.maximum(waves.qrs_mv, 1e-3 * height.max(axis=1) + 1e-12)[:, None].astype(np.float32)
@@ -88,7 +89,7 @@ def features(waves: SlowWaves) -> Floats:
     t_pace = (pace * st_t).max(axis=1, keepdims=True) + 0.001 * qrs
     p_pace = (pace * p_span).max(axis=1, keepdims=True) + 0.001 * qrs
     lag = _SWING_MS // SLOW_STEP_MS
-    held = np.pad(leads, ((0, 0), (0, 0), (lag, lag)), "edge")
+    held = quick.pad(leads, lag, lag, "edge")
     swing = magnitude(held[..., lag:] - held[..., :-lag]) / t_height
     since_qrs = waves.positions - waves.qrs_end[:, None]
     to_next = waves.end[:, None] - waves.positions
@@ -100,9 +101,9 @@ def features(waves: SlowWaves) -> Floats:
         pace / t_pace,
         pace / p_pace,
         np.log(pace / t_pace + 0.02) / 2 + 1,
-        np.gradient(height, axis=1) / t_pace,
-        np.gradient(along_t, axis=1) * t_height / t_pace,
-        3 * magnitude(np.gradient(motion, axis=2)) / t_pace,
+        quick.gradient(height) / t_pace,
+        quick.gradient(along_t) * t_height / t_pace,
+        3 * magnitude(quick.gradient(motion)) / t_pace,
         swing[:, :-lag],
         swing[:, lag:],
         np.log(t_height / qrs) / 2 + 0.7,

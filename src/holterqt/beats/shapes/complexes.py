@@ -47,7 +47,7 @@ class Complexes(Rows):
     swamping: Floats  # the noise of a lead that shows no beats, relative to the best lead's QRS
 
     def within(self, epochs: range) -> "Complexes":
-        inside = self[np.isin(self.epoch, epochs)]
+        inside = self[(self.epoch >= epochs.start) & (self.epoch < epochs.stop)]
         return replace(inside, group=np.unique(inside.group, return_inverse=True)[1])
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import BLOCK
+from holterqt.machine import quick
 from holterqt.settings.beats import ShapeSettings
 from holterqt.stage import Bools, Floats, Ints
 
@@ -35,7 +36,8 @@ def qrs_families(shapes: Shapes, qrs_ms: Floats, size: Ints, settings: ShapeSett
 
     family, left = np.full(len(size), _MOST_FAMILIES - 1), np.arange(len(size))
     for number in range(_MOST_FAMILIES - 1):
-        if not len(left):
+        if len(left) <= 1:
+            family[left] = number
             break
         beats = np.cumsum(size[left])
         evenly = (np.arange(_MOST_FAMILIES) + 0.5) / _MOST_FAMILIES
@@ -54,7 +56,7 @@ def likeness_of(shapes: Shapes, these: Ints, others: Ints) -> Floats:
         own, theirs = these[start : start + BLOCK], others[start : start + BLOCK]
         needed, index = np.unique(np.column_stack([own, theirs]), return_inverse=True)
         # Side by side, each with its end values held, the shapes pass for a signal.
-        held = np.pad(shapes.outline[needed], ((0, 0), (0, 0), (grouping.REACH,) * 2), "edge")
+        held = quick.pad(shapes.outline[needed], grouping.REACH, grouping.REACH, "edge")
         outline = np.ascontiguousarray(held.transpose(1, 0, 2), np.float32).reshape(
             held.shape[1], -1
         )

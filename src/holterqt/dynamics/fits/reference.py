@@ -66,11 +66,15 @@ def _by_filters(series: Series, settings: FitSettings) -> tuple[float | None, in
 
 def _by_windows(series: Series, time_s: Floats, settings: FitSettings) -> tuple[float | None, int]:
     offset_ms, qt_ms = series.rr_ms - 1000, np.where(series.counts, series.qt_ms, 0)
+    if not (np.abs(offset_ms) <= max(settings.reference_tolerances_ms)).any():
+        return None, 0
     columns = [offset_ms, offset_ms**2, series.counts, qt_ms]
     columns += [np.abs(offset_ms) <= tolerance for tolerance in settings.reference_tolerances_ms]
 
     means, n_windows = [], 0
     for length_s in settings.reference_windows_s:
+        if series.rr_ms.sum() / 1000 < _LEAST_COVERAGE * length_s:
+            continue
         count, total, squares, n_qt, qt_total, *within = _window_sums(columns, time_s, length_s)
         sd = np.sqrt(np.maximum(squares - total**2 / count, 0) / np.maximum(count - 1, 1))
         whole = (count + total / 1000 >= _LEAST_COVERAGE * length_s) & (n_qt > 0)

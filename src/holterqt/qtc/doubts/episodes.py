@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
@@ -32,9 +33,8 @@ def long_episodes(
         shorter_ms = other_ms[long][np.round(other_ms[long]) < limit_ms]
         possible = len(shorter_ms) >= max(settings.ambiguous_share * len(long), 1)
         if possible:
-            message += (
-                f" That rests on a T end in doubt; the other gives {np.median(shorter_ms):.0f} ms."
-            )
+            by_other_ms = quick.median(shorter_ms)
+            message += f" That rests on a T end in doubt; the other gives {by_other_ms:.0f} ms."
         message = message.format_map(_POSSIBLE if possible else _SURE)
         return [Finding("long_episode", message, *each, possible or None) for each in stretches]
 

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from holterqt.dynamics.stage import Dynamics
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Floats
@@ -39,7 +38,7 @@ def check_formula(
     far = f"The heart rate is {rate_bpm:.0f} beats a minute, so far from 60 that"
     if not independent and not _within(rate_bpm, settings.unchecked_rate_bpm):
         low, high = settings.plausible_exponents
-        each_ms = [float(np.median(qt_ms / (rr_ms / 1000) ** power)) for power in (low, high)]
+        each_ms = [float(quick.median(qt_ms / (rr_ms / 1000) ** power)) for power in (low, high)]
         range_ms = [min(qtc_ms, *each_ms), max(qtc_ms, *each_ms)]
         message = (
             f"{far} the formula decides the QTc, and nothing in the recording checks it. Hearts "

@@ -4,6 +4,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.timeline import Timeline
 from holterqt.stage import Floats, Ints
 from holterqt.stored_medians import TIMES_MS, StoredMedians
@@ -24,7 +25,7 @@ def ends_at_a_notch(beats: Beats, medians: StoredMedians | None, line: Timeline)
     if medians is None or not crowded.any():
         return []
     every = np.flatnonzero(counts)
-    usual = np.median(_kept_share(beats, medians, every[:: 1 + len(every) // _SAMPLED]))
+    usual = quick.median(_kept_share(beats, medians, every[:: 1 + len(every) // _SAMPLED]))
     _, first, which = np.unique(index[crowded], return_index=True, return_inverse=True)
     kept = np.zeros(len(beats))
     kept[crowded] = _kept_share(beats, medians, np.flatnonzero(crowded)[first])[which]
@@ -37,7 +38,7 @@ def ends_at_a_notch(beats: Beats, medians: StoredMedians | None, line: Timeline)
     message = (
         f"From {line.clock.span(start_s, end_s)} the T waves are still high where they are taken "
         "to end, just before the P wave. If that is a notch and a second hump lies under the P "
-        f"wave, the QTc of {np.median(line.qtc_ms[rows][high[rows]]):.0f} ms there is far too "
+        f"wave, the QTc of {quick.median(line.qtc_ms[rows][high[rows]]):.0f} ms there is far too "
         "short. Confirm the T ends on the ECG."
     )
     if len(spans_s) > 1:

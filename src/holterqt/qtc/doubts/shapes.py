@@ -4,6 +4,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, median_of, numbers
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.estimate import Family
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import Bools, Floats
@@ -79,7 +80,7 @@ def _families(
     for number in shapes[sizes >= least]:
         rows = counts & (shape == number)
         share, qrs_ms = float(rows.sum() / counts.sum()), median_of(beats, "qrs_ms", rows)
-        families.append(Family(int(number), share, qrs_ms, float(np.median(qtc_ms[rows]))))
+        families.append(Family(int(number), share, qrs_ms, float(quick.median(qtc_ms[rows]))))
     return sorted(families, key=lambda family: -family.share)
 
 

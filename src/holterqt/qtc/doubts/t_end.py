@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.estimate import OtherEnd
 from holterqt.qtc.part import Part
 from holterqt.qtc.timeline import Timeline
@@ -37,7 +38,7 @@ def other_ends(qtc_ms: Floats, other_ms: Floats) -> list[OtherEnd]:
     took_rival = abs(own_ms - usual_ms) > abs(other_ms - usual_ms)
     moved_ms = np.where(took_rival, own_ms - other_ms, other_ms - own_ms)
     ends = [
-        OtherEnd(side, len(ms) / int(np.isfinite(qtc_ms).sum()), float(usual_ms + np.median(ms)))
+        OtherEnd(side, len(ms) / int(np.isfinite(qtc_ms).sum()), float(usual_ms + quick.median(ms)))
         for side, ms in (("earlier", moved_ms[moved_ms < 0]), ("later", moved_ms[moved_ms >= 0]))
         if len(ms) >= _LEAST_SHARE * len(moved_ms)
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.beats.running import running_mean
+from holterqt.machine import quick
 from holterqt.stage import Floats
 from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians
 
@@ -25,7 +26,7 @@ def onset_to_peak_ms(beats: Beats, medians: StoredMedians | None) -> Floats:
         for number in np.unique(index[wanted]):
             rows = wanted & (index == number)
             samples_mv = medians.samples_mv[int(number)].astype(float)
-            peak_s[rows] = r_s[rows] + _summit_ms(samples_mv, np.median(qrs_end_ms[rows])) / 1000
+            peak_s[rows] = r_s[rows] + _summit_ms(samples_mv, quick.median(qrs_end_ms[rows])) / 1000
     return 1000 * (peak_s - onset_s)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from holterqt.beats.column_arrays import Beats, Table, Words, coded, equals, numbers
 from holterqt.findings import Finding
 from holterqt.io.results.columns import REASONS
+from holterqt.machine import quick
 from holterqt.qtc.doubts.recording import before_ectopic
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
 from holterqt.qtc.formulas import by_formula
@@ -194,7 +195,7 @@ def _to_60_bpm(rr_ms: Floats) -> Floats:
 
 def _median(values: Floats) -> float | None:
     known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) >= _LEAST_PEAKS else None
+    return float(quick.median(known)) if len(known) >= _LEAST_PEAKS else None
 
 
 def _findings(stretches: list[Unmeasured], line: Timeline) -> list[Finding]:

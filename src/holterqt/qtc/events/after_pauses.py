@@ -11,6 +11,7 @@ from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean, running_median, runs, shifted
 from holterqt.beats.spans import PAUSE_RATIO
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
 from holterqt.stage import skipped
@@ -51,9 +52,9 @@ def after_pauses(
     def described(which: np.ndarray | slice) -> dict[str, float]:
         return {
             "beats": len(rows[which]),
-            "qt_ms": float(np.median(qt_ms[rows[which]])),
-            "usual_qt_ms": float(np.median(usual_qt_ms[which])),
-            "rr_ms": float(np.median(rr_ms[rows[which]])),
+            "qt_ms": float(quick.median(qt_ms[rows[which]])),
+            "usual_qt_ms": float(quick.median(usual_qt_ms[which])),
+            "rr_ms": float(quick.median(rr_ms[rows[which]])),
         }
 
     long = qt_ms[rows] - usual_qt_ms * ratio**_EXPONENT >= settings.after_pause_ms

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, equals
+from holterqt.machine import quick
 from holterqt.qtc import profile
 from holterqt.qtc.formulas import bazett
 from holterqt.qtc.timeline import LONGEST_S, Timeline
@@ -79,5 +80,5 @@ def _reading(line: Timeline, time_s: float) -> dict[str, Any]:
     reading: dict[str, Any] = {"time_s": time_s, "n_beats": int(np.isfinite(qt_ms).sum())}
     for name, values in series.items():
         known = values[np.isfinite(values)]
-        reading[name] = float(np.median(known)) if len(known) >= _LEAST_BEATS else None
+        reading[name] = float(quick.median(known)) if len(known) >= _LEAST_BEATS else None
     return reading

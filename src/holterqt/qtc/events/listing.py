@@ -11,6 +11,7 @@ from holterqt.beats.events.stretches import RUN_BEATS, Spans, beat_runs, joined
 from holterqt.beats.judging.edits.editor import AUTOMATIC
 from holterqt.beats.running import runs, shifted
 from holterqt.findings import Code, Finding
+from holterqt.machine import quick
 from holterqt.qtc.events.after_pauses import after_pauses
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
@@ -49,7 +50,7 @@ def list_events(
     for event in (*running, *pauses):
         before_ms = line.qtc_ms[line.between(event["start_s"] - BEFORE_S, event["start_s"])]
         known = before_ms[np.isfinite(before_ms)]
-        event["qtc_before_ms"] = np.median(known) if len(known) >= _LEAST_BEATS_BEFORE else None
+        event["qtc_before_ms"] = quick.median(known) if len(known) >= _LEAST_BEATS_BEFORE else None
     bigeminy = [event for label in "VS" for event in _bigeminy(beats, label, line)]
     first, stop = runs(equals(beats, "label", "V"))
     ectopy = {
@@ -110,7 +111,7 @@ def _fill(r_s: Floats, start_s: float, end_s: float, rate_bpm: float | None) -> 
     if len(r_s) < RUN_BEATS:
         return False
     steps_s, length_s = np.diff(r_s, prepend=start_s, append=end_s), end_s - start_s
-    usual_s = float(np.median(steps_s[1:-1]))
+    usual_s = float(quick.median(steps_s[1:-1]))
     gaps_s = steps_s[steps_s > max(_GAP_TIMES_USUAL * usual_s, _LEAST_GAP_S)]
     enough = len(r_s) + 1 > _FOUND_SHARE * (rate_bpm or 0) * length_s / 60
     return enough and bool(gaps_s.sum() < _MOST_IN_GAPS * length_s)
