@@ -366,7 +366,8 @@ def _run(
     """Analyse under the edits of `edited_in`, if that is a folder which holds any."""
     edits, warnings = _edits_file(edited_in)
     source = replace(source, notes=(*source.notes, *sources.repairs(warnings)))
-    result = pipeline.run(source, edits, progress, beats_only=beats_only, packed=packed)
+    held = pipeline.pinned(edits, Path(str(edited_in))) if edits else edits
+    result = pipeline.run(source, held, progress, beats_only=beats_only, packed=packed)
     return Analysis(**vars(result), recording=source.recording, edits=tuple(edits))
 
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from holterqt import summary
 from holterqt.beats.column_arrays import Table, equals, numbers
-from holterqt.beats.judging.edits import apply_edits
+from holterqt.beats.judging.edits import Editor, apply_edits, pins
 from holterqt.beats.judging.edits.editor import COUNTS
 from holterqt.errors import InputError
 from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
-from holterqt.io.results.folder import strict
+from holterqt.io.results.folder import read_result, strict
 from holterqt.io.results.packing import packed_columns
 from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
@@ -86,6 +86,18 @@ def analysed(
     else:
         whole.add(*_analyses(source, progress or no_progress))
     return source, whole
+
+
+def pinned(edits: Sequence[Edit], folder: Path) -> list[Edit]:
+    """The edits, with each anchor that has no pins held where the folder's result has it."""
+    if not any(edit.action == "anchor" and not edit.pins_ms for edit in edits):
+        return list(edits)
+    try:
+        earlier = read_result(folder)
+    except (InputError, SettingsError):
+        return list(edits)
+    editor = Editor(earlier.beats, earlier.settings, earlier.medians)
+    return editor.apply(edits := pins.as_kept(edits, earlier.summary)).pinned(edits)
 
 
 def follows(result: Result, edits: Sequence[Edit]) -> bool:

@@ -36,7 +36,7 @@ class Edit:
 
     The beat of an `anchor` with an `end_s` is the one on which its `marker_s` falls.
     Rows that came from one action of the reviewer share a `step`, and are undone together.
-    `made_at` is in ISO 8601.
+    `made_at` is in ISO 8601. `pins_ms` are where an anchor fell on other beats, from `marker_s`.
     """
 
     action: str
@@ -50,6 +50,7 @@ class Edit:
     note: str = ""
     made_at: str = ""
     made_by: str = ""
+    pins_ms: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if problem := self._problem():
@@ -138,6 +139,8 @@ def _columns(table: Table) -> dict[str, list[Any]]:
         if name in found:
             columns[name] = [recase(word) for word in table.words(name)]
     columns |= {name: table.words(name) for name in ("made_at", "made_by") if name in found}
+    if "pins_ms" in found:
+        columns["pins_ms"] = [_pins(cell) for cell in table.words("pins_ms")]
     # Columns that someone added join the note, or the next write would lose them.
     added = [name for name in frame if name not in (*found.values(), "format_version")]
     notes = [frame["note"].tolist() if "note" in frame else [""] * len(frame)]
@@ -151,11 +154,15 @@ def _columns(table: Table) -> dict[str, list[Any]]:
     return columns
 
 
+def _pins(cell: str) -> tuple[int, ...]:
+    return tuple(int(word) for word in cell.split() if word.removeprefix("-").isdecimal())
+
+
 def digest_of(edits: Sequence[Edit]) -> str:
     """Of what the edits ask for, however their file spells it and whatever its notes say."""
     asked = [astuple(replace(as_written(edit), step=None, note="")) for edit in edits]
-    # Without when and by whom, as results of earlier versions hold it.
-    spelled = [[float(x) if isinstance(x, Real) else x for x in edit[:-2]] for edit in asked]
+    # Without when, by whom and the pins, as results of earlier versions hold it.
+    spelled = [[float(x) if isinstance(x, Real) else x for x in edit[:-3]] for edit in asked]
     return hashlib.sha256(repr(spelled).encode()).hexdigest()[:16]
 
 
@@ -165,6 +172,7 @@ def trail_of(edits: Sequence[Edit]) -> dict[str, Any]:
         "digest": digest_of(edits),
         "last_made_at": max((edit.made_at for edit in edits), default="") or None,
         "made_by": sorted({edit.made_by for edit in edits} - {""}),
+        "pins": [{"of": digest_of([e]), "pins_ms": e.pins_ms} for e in edits if e.pins_ms],
     }
 
 
@@ -182,6 +190,7 @@ def write_edits(edits: Sequence[Edit], path: PathLike) -> None:
         raise OutputError(f"The edits were not saved. {error}") from None
     frame = pd.DataFrame(map(vars, edits), columns=list(_FIELDS))
     frame = frame.astype(dict.fromkeys(_TIMES, "float") | {"step": "Int64"})
+    frame["pins_ms"] = [" ".join(map(str, edit.pins_ms)) for edit in edits]
     frame.insert(0, "format_version", FORMAT_VERSION)
     with write_file(path, overwrite=True) as temporary:
         write_csv(frame.round(_DECIMALS), temporary)

@@ -1,5 +1,7 @@
 """Anchors on signals whose every T end is known, whichever of them the delineator chooses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,6 +93,58 @@ def test_a_row_typed_by_hand_outlasts_other_leads_and_another_method(simulation,
         late_ms = 1000 * (beats.t_end_s - np.interp(beats.r_s, truth.r_s, truth.t_end_s))
         assert late_ms.median() == pytest.approx(40, abs=4)
         assert late_ms.std() < 4
+
+
+def measured_again(editor, change_ms):
+    """As other leads might measure them: the same waves, with the T ends somewhere else."""
+    beats = editor.automatic.assign(t_end_s=editor.automatic.t_end_s + change_ms / 1000)
+    return Editor(beats, SETTINGS, editor.medians)
+
+
+@pytest.mark.parametrize("wrong", ["beat", "median beat"])
+def test_pins_hold_an_anchor_whose_own_automatic_marker_has_moved(editor, row, wrong):
+    beats, (first, _) = editor.automatic, anchored(editor, row, 20)
+    edits = first.pinned([first.anchors[0].edit])
+    pd.testing.assert_frame_equal(editor.apply(edits).beats, first.beats)
+    is_wrong = (
+        beats.index == row if wrong == "beat" else beats.median_beat == beats.median_beat[row]
+    )
+    again = measured_again(editor, 15 * is_wrong)
+
+    def drift_ms(done):
+        return 1000 * (done.beats.t_end_s - first.beats.t_end_s)[beats.valid].abs().median()
+
+    assert drift_ms(again.apply([first.anchors[0].edit])) == pytest.approx(15, abs=2)
+    assert drift_ms(again.apply(edits)) < 1.5
+    assert again.apply(edits).findings == []
+
+
+def test_an_anchor_that_cannot_be_held_says_so_until_it_is_placed_again(editor, row):
+    first, _ = anchored(editor, row, 20)
+    [edit] = first.pinned([first.anchors[0].edit])
+    scattered = replace(edit, pins_ms=tuple(np.add(edit.pins_ms, np.resize([0, 30, -30], 25))))
+    [finding] = editor.apply([scattered]).findings
+    assert "could not be held within 12 ms" in finding.message
+    assert editor.apply([scattered, edit]).findings == []
+
+
+def test_a_row_without_pins_is_held_where_the_result_first_had_it(simulation, tmp_path):
+    path, folder = simulation.write(tmp_path / "a.ecg"), tmp_path / "out"
+    holterqt.analyze(path).save(folder, report=False)
+    beats = pd.read_parquet(folder / "beats.parquet")
+    row = beats.query("valid").index[10]
+    # These leads, unlike the next, measure the anchor's beat 18 ms late.
+    beats.loc[row, "t_end_s"] += 0.018
+    beats.to_parquet(folder / "beats.parquet")
+    text = f"action,time_s,marker,marker_s\nanchor,{beats.r_s[row]},t_end_s,{beats.t_end_s[row]}\n"
+    (folder / "edits.csv").write_text(text)
+    for leads in ("X,Z", "X,Y,Z"):
+        again = holterqt.analyze(folder, SETTINGS.replace({"input.leads": leads}))
+        again.save(folder, report=False)
+        late_ms = 1000 * (again.beats.t_end_s - beats.t_end_s)[beats.valid]
+        assert late_ms.median() == pytest.approx(0, abs=2)
+        assert not [text for text in again.summary["warnings"] if "edits.csv" in text]
+    assert (folder / "edits.csv").read_text() == text
 
 
 def hump(times_ms, peak_ms, rise_ms, fall_ms):

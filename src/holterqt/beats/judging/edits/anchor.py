@@ -58,6 +58,8 @@ class Following(NamedTuple):
     borrowed: Bools
     # For a T end that went to another hump, that hump's peak; else NaN.
     t_peak_ms: Floats
+    # Where the anchor falls on each beat's median beat, if that is a like one.
+    place_ms: Floats
 
 
 class _Usual(NamedTuple):
@@ -120,7 +122,8 @@ def follow(
     new_ms = np.where(follows, places.at_ms[median] + np.nan_to_num(departure_ms), np.nan)
     peaks_ms = _new_peaks_ms(search, usual, places) if marker == "t_end_s" else np.nan
     t_peak_ms = new_ms + (peaks_ms - places.at_ms)[median]
-    return Following(new_ms, follows & np.isnan(departure_ms), t_peak_ms)
+    on_median_ms = np.where(beats.family & places.like[median], places.at_ms[median], np.nan)
+    return Following(new_ms, follows & np.isnan(departure_ms), t_peak_ms, on_median_ms)
 
 
 def _on_all_medians(
@@ -160,7 +163,7 @@ def _by_the_same_distance(beats: MarkedBeats, row: int, marker: str, to_ms: floa
     own_ms = np.array(_choices(beats, marker))
     chosen_ms = own_ms[_nearest(own_ms[:, row], to_ms)]
     new_ms = np.where(beats.family & beats.covered, chosen_ms + to_ms - chosen_ms[row], np.nan)
-    return Following(new_ms, np.zeros(len(new_ms), bool), np.full(len(new_ms), np.nan))
+    return Following(new_ms, np.zeros(len(new_ms), bool), np.full(len(new_ms), np.nan), new_ms)
 
 
 def _choices(beats: MarkedBeats, marker: str) -> list[Floats]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,11 @@ class EditedBeats(NamedTuple):
     left_behind: Bools
     # Whether some beats are still to be measured on the recording.
     is_provisional: bool = False
+
+    def pinned(self, edits: Sequence[Edit]) -> list[Edit]:
+        """These edits, with pins that hold each anchor where it is here unless it has its own."""
+        pins_ms = {each.edit: each.pins_ms for each in self.anchors}
+        return [replace(edit, pins_ms=edit.pins_ms or pins_ms.get(edit, ())) for edit in edits]
 
 
 def revert_edits(beats: pd.DataFrame) -> pd.DataFrame:

@@ -19,6 +19,11 @@ def family_of(beats: pd.DataFrame, label: np.ndarray, row: int) -> Bools:
     return kind_of(label, row) & (shape == shape[row])
 
 
+def row_of_marker(r_s: Floats, marker: str, at_s: Floats | float) -> Ints:
+    """The beat on which a marker falls: the QRS onset comes before R, and the others after."""
+    return np.clip(np.searchsorted(r_s, at_s) - (marker != "q_onset_s"), 0, len(r_s) - 1)
+
+
 def median_indices(beats: pd.DataFrame) -> Ints:
     """Each beat's own median beat, or -1."""
     return np.nan_to_num(numbers(beats, "median_beat"), nan=-1).astype(int)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from holterqt.beats.judging.edits.anchor import UNMOVED_MS
-from holterqt.beats.judging.edits.plan import EditPlan
+from holterqt.beats.judging.edits.pins import HELD_MS
+from holterqt.beats.judging.edits.plan import Anchored, EditPlan
 from holterqt.beats.running import runs
 from holterqt.findings import Finding
 from holterqt.io.tables.edits import MARKER_NAMES, Edit
@@ -48,6 +49,7 @@ def left_behind(plan: EditPlan, valid: Bools) -> Bools:
 
 
 def about_anchors(plan: EditPlan, valid: Bools) -> Iterator[Finding]:
+    yield from _gone_astray(plan.anchored, len(valid))
     for each in plan.anchored:
         marker, rows = each.edit.marker, each.rows[valid[each.rows]]
         left = ~plan.moved(marker)[rows]
@@ -70,6 +72,22 @@ def about_anchors(plan: EditPlan, valid: Bools) -> Iterator[Finding]:
             "the T end of their median beat. Their QT varies less than it truly does."
         )
         yield Finding("edits_not_applied", message)
+
+
+def _gone_astray(anchored: Sequence[Anchored], n_beats: int) -> Iterator[Finding]:
+    """An anchor that a later one has mostly replaced no longer matters."""
+    replaced = {marker: np.zeros(n_beats, bool) for marker in MARKER_NAMES}
+    for each in reversed(anchored):
+        edit, rows = each.edit, each.rows[np.isfinite(each.moved_ms)]
+        if each.astray_ms > HELD_MS and 2 * replaced[edit.marker][rows].sum() <= len(rows):
+            message = (
+                f"The anchor at {edit.marker_s:.3f} s could not be held within {HELD_MS} ms of "
+                "where it was put, now that the beats have been measured again. In a quarter of "
+                f"the median beats its {MARKER_NAMES[edit.marker]} lies {each.astray_ms:.0f} ms "
+                "or more from there. Check it with holterqt review, and place it again."
+            )
+            yield Finding("edits_not_applied", message, edit.time_s, edit.end_s)
+        replaced[edit.marker][rows] = True
 
 
 def _longest_run(flags: Bools) -> slice:

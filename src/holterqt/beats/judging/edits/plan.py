@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers, words
-from holterqt.beats.judging.edits import anchor
+from holterqt.beats.judging.edits import anchor, pins
 from holterqt.beats.judging.edits.anchor import faults_after_anchor
-from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices
+from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices, row_of_marker
 from holterqt.beats.judging.edits.search import MedianSearch
 from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.io.tables.edits import MARKERS, Edit
@@ -28,6 +28,9 @@ class Anchored:
     rows: Ints
     moved_ms: Floats
     n_following: int
+    # The pins that would hold it where it is now, and how far it lies from those that it has.
+    pins_ms: tuple[int, ...]
+    astray_ms: float
 
 
 class EditPlan:
@@ -99,7 +102,7 @@ class EditPlan:
         marker, to_s, r_s = edit.marker, _time_of(edit), self.r_s
         covered = np.full(len(r_s), edit.end_s is None)
         covered[rows] = True
-        row = int(rows[0]) if edit.end_s is None else _row_of_marker(r_s, marker, to_s)
+        row = int(rows[0] if edit.end_s is None else row_of_marker(r_s, marker, to_s))
         if not self._in_order(marker, to_s, row):
             return "refused"
         # A time rounded up must not leave the anchor's own beat out of its stretch.
@@ -107,6 +110,7 @@ class EditPlan:
         beats = self._marked_beats(row, covered)
         to_ms = 1000 * (to_s - r_s[row])
         following = anchor.follow(beats, row, marker, to_ms, self._search, self._measure)
+        following, astray_ms = pins.held(following, beats, marker, to_s, edit.pins_ms)
         new_s, old_s = r_s + following.to_ms / 1000, self._measured_s[marker].copy()
         follows = self._in_order(marker, new_s, slice(None))
         self._measured_s[marker][follows] = new_s[follows]
@@ -119,7 +123,8 @@ class EditPlan:
         rows = np.flatnonzero(kind_of(self.label, row) & covered)
         moved_ms = np.where(follows, 1000 * (new_s - old_s), np.nan)[rows]
         n_following = int(np.sum(follows & ~self.placed(marker)) + covered[row])
-        self.anchored.append(Anchored(edit, rows, moved_ms, n_following))
+        pins_ms = pins.of(following, r_s, row, to_s)
+        self.anchored.append(Anchored(edit, rows, moved_ms, n_following, pins_ms, astray_ms))
         return "applied"
 
     def _marked_beats(self, row: int, covered: Bools) -> anchor.MarkedBeats:
@@ -160,9 +165,3 @@ def _rows(r_s: Floats, edit: Edit, tolerance_s: float) -> Ints:
     near = np.arange(max(first - 1, 0), min(first + 1, len(r_s)))
     nearest = near[np.argsort(np.abs(r_s[near] - edit.time_s))[:1]]
     return nearest[np.abs(r_s[nearest] - edit.time_s) <= tolerance_s]
-
-
-def _row_of_marker(r_s: Floats, marker: str, at_s: float) -> int:
-    """The beat on which a marker falls: the QRS onset comes before R, and the others after."""
-    row = np.searchsorted(r_s, at_s) - (marker != "q_onset_s")
-    return int(np.clip(row, 0, len(r_s) - 1))
