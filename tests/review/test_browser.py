@@ -16,6 +16,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import holterqt
+from holterqt.api import analyze_to_folder
 from holterqt.io.tables.edits import read_edits
 
 PIXEL_OF = """([name, x, y]) => {
@@ -24,6 +25,22 @@ PIXEL_OF = """([name, x, y]) => {
     return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)];
 }"""
 START_S = 8 * 3600
+WINDOW = {"width": 1366, "height": 660}
+# The words and buttons that are cut off by their plot or the window, or that cover one another.
+MISPLACED = """() => {
+    const shown = (css) => [...document.querySelectorAll(css)].filter((e) => e.offsetWidth);
+    const things = shown(".labels span, button, .key, #preview, #headline b");
+    const box = (thing) => thing.getBoundingClientRect();
+    const isCut = (a, b) => [b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom]
+        .some((px) => px > 1);
+    const overlap = (a, b, from, to) => Math.min(a[to], b[to]) - Math.max(a[from], b[from]) > 1.5;
+    const covers = (a, b) => overlap(a, b, "left", "right") && overlap(a, b, "top", "bottom");
+    return things.filter((thing) =>
+        isCut(box(thing), box(thing.closest(".labels, section, header") ?? document.body)) ||
+        isCut(box(thing), new DOMRect(0, 0, innerWidth, innerHeight)) ||
+        things.some((other) => other !== thing && covers(box(thing), box(other)))
+    ).map((thing) => thing.textContent);
+}"""
 
 
 @contextmanager
@@ -89,6 +106,14 @@ class Tab:
         self.settle()
 
 
+def new_tab(browser, server):
+    tab = Tab(browser.new_page(viewport=WINDOW))
+    tab.page.set_default_timeout(120_000)  # a busy machine is no failure
+    tab.page.goto(server.address)
+    tab.settle()
+    return tab
+
+
 @pytest.fixture(scope="module")
 def open_tab(server):
     chromium = shutil.which("chromium")
@@ -96,17 +121,15 @@ def open_tab(server):
         pytest.skip("needs chromium on the PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        tab = Tab(browser.new_page(viewport={"width": 1440, "height": 900}))
-        tab.page.set_default_timeout(120_000)  # a busy machine is no failure
-        tab.page.goto(server.address)
-        tab.settle()
-        yield tab
+        yield new_tab(browser, server)
         browser.close()
 
 
 @pytest.fixture
 def tab(open_tab, server):
     yield open_tab
+    open_tab.page.evaluate("document.activeElement.blur()")
+    open_tab.press("Escape")
     while read_edits(server.folder / "edits.csv"):
         open_tab.press("z")
     open_tab.press("Escape")
@@ -219,7 +242,7 @@ def test_a_marker_of_the_median_beat_is_previewed_and_then_moves_all_beats(tab, 
     tab.shows("#projected", f"{becomes_ms} ms")
 
 
-def test_an_anchor_far_from_the_marker_is_saved_and_then_measured(tab, beats, server):
+def test_an_anchor_far_from_the_marker_is_saved(tab, beats, server):
     tab.visit(beats.iloc[30])
     tab.press("4")
     tab.click("median", 1000 * (beats["t_end_s"] - beats["r_s"]).median() - 70, 0)
@@ -265,20 +288,92 @@ def test_zooming_narrows_the_cloud_to_the_beats_in_view(tab, beats):
 
 def test_settings_are_tried_on_the_strip_and_saved_as_a_pipeline(tab, beats, server):
     tab.visit(beats.iloc[30])
+    tab.page.click("[data-panel=settings]")
+    assert tab.page.locator("#form").bounding_box()["height"] > 200
     tab.page.select_option("#section", "signal")
     field = tab.page.locator("[name='signal.t_lowpass_hz']")
-    field.fill("-1")
-    field.blur()
-    tab.shows("#message", "cannot be")
     field.fill("6")
-    field.blur()
+    wrong = tab.page.locator("[name='signal.flat_s']")
+    usual = wrong.input_value()
+    for text in ("-1", "1e"):
+        wrong.fill("")
+        wrong.press_sequentially(text)
+        tab.page.click("#save-settings")
+        tab.settle()
+        tab.shows("#message", "Nothing was saved")
+        tab.shows("#tryout", "signal.flat_s")
+        expect(wrong).to_have_attribute("aria-invalid", "true")
+    assert not (server.folder / "tuned.toml").exists()
+    wrong.fill(usual)
+    wrong.blur()
     # A smoother T wave descends less steeply, so its tangent ends later.
     tab.shows("#tryout", "(+")
     tab.page.click("#save-settings")
     tab.shows("#message", "tuned.toml")
     tuned = holterqt.Settings.load(server.folder / "tuned.toml")
     assert tuned.changes_from(holterqt.Settings()) == {"signal.t_lowpass_hz": 6}
+    rerun = holterqt.analyze(server.folder, tuned)
+    tab.shows("#tryout", f"This beat: QT {rerun.beats['qt_ms'][30]:.0f} ms")
+    tab.shows("#tryout", f"QTc {rerun.summary['headline']['qtc_ms']:.1f} ms")
+    assert tab.page.evaluate(MISPLACED) == []
     tab.page.click("#reset-settings")
+    tab.page.click("[data-panel=edit]")
+
+
+def test_keys_belong_to_the_list_or_the_button_that_has_the_focus(tab, server):
+    tab.page.focus("#queue")
+    tab.press(*"shortest", "x", "v")
+    expect(tab.page.locator("#queue")).to_have_value("shortest")
+    tab.press("Escape", "k")
+    tab.page.focus("#cancel")
+    tab.press("Enter")
+    tab.shows("#message", "cancelled")
+    assert edits_in(server) == []
+    tab.page.click("#keep-t-end")
+    tab.press("Enter")
+    assert [edit.action for edit in edits_in(server)] == ["anchor"]
+
+
+def test_each_tab_has_its_own_preview_and_follows_what_the_other_saves(tab, server):
+    other = new_tab(tab.page.context.browser, server)
+    tab.press("k", ".", ".")
+    tab.shows("#preview", "by +4 ms")
+    expect(other.page.locator("#preview")).to_be_hidden()
+    other.press("k", ",", "Enter")
+    tab.shows("#message", "not yet saved")
+    tab.shows("#preview", "by +6 ms")
+    becomes_ms = re.findall(r"\d+\.\d ms", tab.page.inner_text("#preview"))[-1]
+    tab.press("Enter")
+    other.shows("#projected", becomes_ms)
+    assert len(edits_in(server)) == 2
+    other.page.close()
+
+
+def test_the_page_follows_edits_that_are_written_on_disk_even_through_a_fault(tab, server):
+    path = server.folder / "edits.csv"
+    path.write_text("action,time_s\nexclde,10\n")
+    tab.shows("#notice", "not an action")
+    tab.press("x")
+    tab.shows("#message", "nothing can be saved")
+    path.write_text("action,time_s,end_s\nexclude,10,20\n")
+    tab.shows("#saved", "10 beats edited")
+    expect(tab.page.locator("#notice")).to_be_hidden()
+    path.unlink()
+    tab.shows("#saved", "No edits")
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (1920, 1080), (1366, 660)])
+def test_no_label_or_button_is_cut_off_or_covered(tab, beats, size):
+    tab.page.set_viewport_size(dict(zip(WINDOW, size, strict=True)))
+    tab.press("k")
+    # The T end comes up against the flag of the T peak.
+    tab.press("4")
+    tab.click("median", 1000 * (beats["t_peak_s"] - beats["r_s"]).median() + 15, 0)
+    tab.settle()
+    expect(tab.page.locator("#apply")).to_be_in_viewport(ratio=1)
+    expect(tab.page.locator("#median .flag")).to_have_count(4)
+    assert tab.page.locator("#strip .beat").count() >= 5
+    assert tab.page.evaluate(MISPLACED) == []
 
 
 def test_the_result_is_updated_from_the_page(tab, beats, server):
@@ -289,6 +384,16 @@ def test_the_result_is_updated_from_the_page(tab, beats, server):
     assert holterqt.load(server.folder).summary["beats"]["edited"] == 1
     assert tab.page.request.get(f"{server.address}report.html").ok
     expect(tab.page.locator("#projected")).to_be_empty()
+
+
+def test_the_page_follows_a_result_that_is_measured_again_and_keeps_its_preview(tab, server):
+    tab.press("k")
+    other = holterqt.Settings().replace({"input.leads": "X,Z", "signal.t_lowpass_hz": 9})
+    again = analyze_to_folder(server.folder, server.folder, other, report=False)
+    tab.shows("#headline", f"{again.summary['headline']['qtc_ms']:.1f} ms")
+    expect(tab.page.locator("#lead-keys .key")).to_have_text(["X", "Z", "magnitude"])
+    expect(tab.page.locator("[name='signal.t_lowpass_hz']")).to_have_value("9")
+    expect(tab.page.locator("#apply")).to_be_visible()
 
 
 def test_a_narrow_window_needs_no_scrolling_sideways(tab):

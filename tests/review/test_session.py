@@ -56,6 +56,22 @@ def test_edits_made_elsewhere_meanwhile_are_not_lost(folder):
     assert excluded(Session(folder)) == [10, 20, 30]
 
 
+def test_a_long_recording_is_measured_for_a_preview_in_the_background(folder, monkeypatch):
+    monkeypatch.setattr("holterqt.review.session._QUICK_TO_READ_S", 0)
+    session = Session(folder)
+    beat = session.beats.iloc[30]
+    session.propose(
+        [Edit("anchor", beat["r_s"], marker="t_end_s", marker_s=beat["t_end_s"] - 0.07)]
+    )
+    assert session.is_provisional
+    session.measure_anchored()
+    session.refresh()
+    assert not session.is_provisional
+    previewed = session.beats
+    session.apply()
+    assert holterqt.analyze(folder).beats["qt_ms"].equals(previewed["qt_ms"])
+
+
 def test_an_edit_that_cannot_be_saved_is_not_made(folder, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "full")

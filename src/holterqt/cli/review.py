@@ -51,6 +51,7 @@ def command(
             _open_in_browser(address)
 
     asyncio.run(serve(session, port, announce))
+    session.follow_disk()
     if not session.result_is_current:
         quoted = shlex.quote(str(folder))
         console.note(f"To bring the report up to date: holterqt analyze {quoted} -o {quoted}")

@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from holterqt.io.results.columns import REASONS
 from holterqt.io.results.folder import REPORT
 from holterqt.io.tables.edits import MARKER_NAMES
 from holterqt.pages.html import count, counted, duration, number, sentence
+from holterqt.provenance import measured_by
 from holterqt.report.view import method_name
 from holterqt.review.focus import Focus
+from holterqt.review.other_ends import Offer, Stretch, qtc_of
 from holterqt.review.session import Session
 from holterqt.review.tracing import matching_beat
+from holterqt.review.tryout import Tryout
 
 _RHYTHMS = {"sinus": "sinus rhythm", "af": "AF", "other": "other rhythm"}
 _WHY_GREY = {
@@ -40,7 +42,8 @@ def masthead(session: Session) -> dict[str, Any]:
         "headline": qtc,
         "headline_note": headline.get("skipped") or method_name(headline["method"]),
         "saved": f"{saved}; measuring…" if session.is_provisional else saved,
-        "projected": "" if session.result_is_current else _qtc(session.saved_headline_ms),
+        "notice": session.trouble or " ".join([*session.file_warnings, *session.warnings]),
+        "projected": "" if session.result_is_current else _qtc(session.saved_qtc.headline_ms),
         "has_report": (session.folder / REPORT).exists(),
         "can_undo": bool(session.edits or session.proposal),
         "can_redo": bool(session.undone),
@@ -52,7 +55,7 @@ def beat_card(session: Session, row: int) -> dict[str, Any]:
     beat = session.beats.iloc[row]
     reason = beat["reason"]
     notes = [sentence(REASONS.get(reason, reason))] if reason else []
-    if lacks_history := bool(session.lacks_history[row] and np.isfinite(beat["qt_ms"])):
+    if lacks_history := bool(session.qtc.lacks_history[row] and np.isfinite(beat["qt_ms"])):
         notes.append(_WHY_GREY["af" if session.in_af[row] else "sinus"])
     if np.isfinite(error_ms := beat.get("expected_error_ms", np.nan)):
         notes.append(f"Expected error {error_ms:.0f} ms.")
@@ -82,29 +85,74 @@ def selection_text(session: Session, focus: Focus) -> str:
     return f"{counted(n_selected, 'beat')} selected" if n_selected else ""
 
 
-def anchor_text(session: Session, was_ms: float) -> str:
-    """What the last anchor does. `was_ms` is the headline's QTc without it."""
-    anchored = session.anchors[-1]
-    moved_ms = anchored.moved_ms[np.isfinite(anchored.moved_ms)]
-    text = f"The {MARKER_NAMES[anchored.edit.marker]} is placed in "
-    text += counted(anchored.n_following, "beat")
-    if len(moved_ms):
+def preview_text(session: Session) -> str:
+    """What the proposed edits do."""
+    edit, moved = session.proposal[0], np.zeros(len(session.r_s), bool)
+    covered = moved.copy()
+    if edit.action == "anchor":
+        for each in session.anchors[-len(session.proposal) :]:
+            covered[each.rows] = True
+            moved[each.rows] |= np.isfinite(each.moved_ms)
+    moved_ms = 1000 * (session.beats[edit.marker] - session.saved[edit.marker]).to_numpy()
+    gained = session.beats[edit.marker].notna() & session.saved[edit.marker].isna()
+    moved |= (np.abs(moved_ms) > 0) | gained.to_numpy()
+    n_beats, moved_ms = int(moved.sum()), moved_ms[moved]
+    n_left = int(session.left_behind[covered].sum())
+    text = f"The {MARKER_NAMES[edit.marker]} is placed in {counted(n_beats, 'beat')}"
+    if len(moved_ms := moved_ms[np.isfinite(moved_ms)]):
         ends = dict.fromkeys(number(ms, signed=True) for ms in np.percentile(moved_ms, [5, 95]))
         text += f", and moves {'mostly ' * (len(ends) > 1)}by {' to '.join(ends)} ms"
-    text += f". The QTc goes from {_qtc(was_ms)} to {_qtc(session.headline_ms)}."
-    if n_left := int(session.left_behind[anchored.rows].sum()):
+    text += f". The QTc goes {_from_to(session, None)}"
+    if edit.end_s is not None:
+        text += f", and within the stretch {_from_to(session, (edit.time_s, edit.end_s))}"
+    text += "."
+    if more := int(session.valid.sum() - session.saved["valid"].sum()):
+        text += f" Valid beats: {number(more, signed=True)}."
+    if n_left:
         text += f" Unlike it, and unchanged: {counted(n_left, 'valid beat')}."
+    return text + " Each beat is still being measured." * session.is_provisional
+
+
+def _from_to(session: Session, stretch_s: Stretch | None) -> str:
+    was, now = (_qtc(qtc_of(session, qtc, stretch_s)) for qtc in (session.saved_qtc, session.qtc))
+    return f"from {was} to {now}"
+
+
+def offer_text(offer: Offer) -> str:
+    where = " in the stretch" if offer.stretch_s else ""
+    return f"Take the {offer.side} end: QTc {offer.qtc_ms:.0f}{where}"
+
+
+def tryout_text(tryout: Tryout, r_s: float) -> str:
+    """Each figure is what the tried settings give, and beside it how far they alone change it."""
+    if tryout.answer is None:
+        share = f" {tryout.share_done:.0%}" if 0 < tryout.share_done < 1 else ""
+        return tryout.problem or f"Measuring the recording…{share}" * bool(tryout.question)
+    usual, tried = tryout.answer
+    was, beat = (matching_beat(result.beats, r_s) for result in tryout.answer)
+    text = "This beat is not found."
+    if beat is not None:
+        qt, qrs = (
+            _changed(beat[name], np.nan if was is None else was[name], 0)
+            for name in ("qt_ms", "qrs_ms")
+        )
+        excluded = f", excluded: {beat['reason'].replace('_', ' ')}" if beat["reason"] else ""
+        text = f"This beat: QT {qt}, QRS {qrs}{excluded}."
+    was_ms, qtc_ms = (each.summary["headline"].get("qtc_ms", np.nan) for each in tryout.answer)
+    n_valid = int(tried.beats["valid"].sum())
+    more = number(n_valid - usual.beats["valid"].sum(), signed=True)
+    text += (
+        f"\nRecording: QTc {_changed(qtc_ms, was_ms, 1)}, {count(n_valid)} valid beats ({more})."
+    )
+    if measured_by(usual.summary) != measured_by(tryout.session.result.summary):
+        text += (
+            "\nAnother version measured the result. The changes count from this version's beats."
+        )
     return text
 
 
-def tryout_text(session: Session, row: int, tried: pd.DataFrame) -> str:
-    beat = matching_beat(tried, session.r_s[row])
-    if beat is None:
-        return "With these settings this beat is not found."
-    fault = f" Fault: {beat['signal_fault'].replace('_', ' ')}." if beat["signal_fault"] else ""
-    if np.isnan(beat["qt_ms"]):
-        return f"With these settings this beat has no QT.{fault}"
-    change_ms = beat["qt_ms"] - session.values["qt_ms"][row]
-    change = f" ({number(change_ms, 1, signed=True)})" if np.isfinite(change_ms) else ""
-    qt, qrs = number(beat["qt_ms"]), number(beat["qrs_ms"])
-    return f"With these settings: QT {qt} ms{change}, QRS {qrs} ms.{fault}"
+def _changed(value_ms: float, was_ms: float, digits: int) -> str:
+    if np.isnan(value_ms):
+        return "none"
+    change = f" ({number(value_ms - was_ms, 1, signed=True)})" if np.isfinite(was_ms) else ""
+    return f"{number(value_ms, digits)} ms{change}"

@@ -20,6 +20,9 @@ class Corrected(NamedTuple):
     qtc_ms: Floats
     # The beats that the headline leaves out because too little of the RR history is known.
     lacks_history: Bools
+    # The valid beats that have their history, and those of them that make the headline.
+    counts: Bools
+    in_headline: Bools
     headline_ms: float
 
 
@@ -61,14 +64,17 @@ class Correction:
             qtc_ms = np.where(in_af & np.isfinite(af_ms), af_ms, qtc_ms)
         lacks_history = self._lacks_history[rows]
         rhythm = self._headline.get("rhythm", "af" if in_af.mean() > 0.5 else "sinus")
-        in_rhythm = in_af if rhythm == "af" else regular_beats(beats, valid)[0]
+        regular = regular_beats(beats, valid)[0]
         limits = self._result.settings.qtc
-        eligible_ms = np.where(valid & in_rhythm & ~lacks_history, qtc_ms, np.nan)
-        counted_ms = qtc_ms[split_by_shape(beats, eligible_ms, limits)[0]]
+        counts = valid & (in_af | regular) & ~lacks_history & np.isfinite(qtc_ms)
+        eligible_ms = np.where(counts & (in_af if rhythm == "af" else regular), qtc_ms, np.nan)
+        in_headline = split_by_shape(beats, eligible_ms, limits)[0]
+        counted_ms = qtc_ms[in_headline]
         enough = len(counted_ms) >= max(limits.min_beats, 1) and (
             valid.mean() >= limits.min_valid_share or len(counted_ms) >= limits.many_beats
         )
-        return Corrected(qtc_ms, lacks_history, float(np.median(counted_ms)) if enough else np.nan)
+        headline_ms = float(np.median(counted_ms)) if enough else np.nan
+        return Corrected(qtc_ms, lacks_history, counts, in_headline, headline_ms)
 
     def _counted(self, among: Bools) -> Bools:
         return among & np.isfinite(numbers(self._result.qtc, "headline_ms"))

@@ -7,7 +7,7 @@ from holterqt.stage import Floats, Ints
 
 
 class Focus:
-    """Beats are known by their times, since an added beat changes the rows."""
+    """Beats are known by their times, since an added beat or a new result changes the rows."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -21,7 +21,8 @@ class Focus:
 
     @property
     def lassoed(self) -> Ints:
-        return np.flatnonzero(np.isin(self.session.r_s, self.lassoed_s))
+        r_s = self.session.r_s
+        return np.unique(np.rint(np.interp(self.lassoed_s, r_s, np.arange(len(r_s)))).astype(int))
 
     @property
     def selected(self) -> Ints:
@@ -40,6 +41,7 @@ class Focus:
         self, stretch_s: tuple[float, float] | None = None, rows: Ints | None = None
     ) -> None:
         """Replace the selection, or with no arguments clear it."""
+        self.session.require_no_proposal()
         self.stretch_s = stretch_s
         self.lassoed_s = np.empty(0) if rows is None else self.session.r_s[rows]
         self.enter_selection()

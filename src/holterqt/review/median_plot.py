@@ -1,5 +1,7 @@
 """The median beat of the beat in view, all leads superimposed. It needs no recording."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -36,22 +38,18 @@ class MedianPlot:
         self.session = session
         self.calipers = Calipers("median", calibrated=session.about["calibrated"])
         self.caption = ""
-        self.has_other_t_end = False
 
-    def show(self, row: int) -> None:
+    def show(self, row: int, named_later_ms: Sequence[float]) -> None:
         session, medians = self.session, self.session.result.medians
         beats = session.beats.iloc[session.median_rows(row)]
         if medians is None or beats.empty:
-            self.caption, self.has_other_t_end = "none, as this shape is too rare", False
+            self.caption = "none, as this shape is too rare"
             self.calipers.clear()
             return
         leads_mv = medians.samples_mv[median_indices(beats)[0]].astype(np.float32)
         keys, at_ms = lead_keys(medians.leads), markers_ms(beats)
         width = 1.3 if len(keys) == len(leads_mv) else 0.8
         curves = [(mv, keys[k % len(keys)][1], width) for k, mv in enumerate(leads_mv)]
-        self.calipers.draw(
-            TIMES_MS.astype(float), [*curves, (magnitude(leads_mv), INK, 1.8)], at_ms
-        )
-
-        self.has_other_t_end = bool(np.isfinite(at_ms[OTHER_T_END]))
+        curves.append((magnitude(leads_mv), INK, 1.8))
+        self.calipers.draw(TIMES_MS.astype(float), curves, at_ms, named_later_ms)
         self.caption = f"of {counted(len(beats), 'beat')}"

@@ -7,6 +7,7 @@ from bokeh.models import (
     BoxAnnotation,
     BoxSelectTool,
     DatetimeTickFormatter,
+    FixedTicker,
     LassoSelectTool,
     PanTool,
     Range1d,
@@ -15,7 +16,7 @@ from bokeh.models import (
 
 from holterqt.pages.style import INK
 from holterqt.review import scatter
-from holterqt.review.scatter import Scatter, limits_of, new_plot
+from holterqt.review.scatter import Scatter, limits_of, new_plot, ticks_within
 from holterqt.review.session import Session
 from holterqt.stage import Ints
 
@@ -54,7 +55,7 @@ class Overview:
         # A label at the right end would be pushed inwards, onto its neighbour, if it had no room.
         plot.min_border_left, plot.min_border_right, plot.min_border_top = 64, 30, 2
         plot.yaxis.axis_label = TIMELINES[name]
-        plot.yaxis.ticker.desired_num_ticks = 4
+        plot.yaxis.ticker = FixedTicker(ticks=[])
         to_second = dict.fromkeys(("seconds", "minsec"), "%H:%M:%S")
         to_minute = dict.fromkeys(("minutes", "hourmin", "hours"), "%H:%M")
         plot.xaxis.formatter = DatetimeTickFormatter(
@@ -91,13 +92,14 @@ class Overview:
             name: limits_of(shown, shown[session.valid[rows]], _LEAST_SPAN_MS[name])
             for name, shown in values.items()
         }
-        greyed = session.valid & session.lacks_history & (kinds != scatter.SELECTED)
+        greyed = session.valid & session.qtc.lacks_history & (kinds != scatter.SELECTED)
         qtc_kinds = np.where(greyed, scatter.LACKS_HISTORY, kinds)
         for name in TIMELINES:
             line = self.plots[name]
             line.x_limits = (self.to_axis(self.window_s[0]), self.to_axis(self.window_s[1]))
             line.y_limits = limits[name]
             line.plot.y_range.update(start=limits[name][0], end=limits[name][1])
+            line.plot.yaxis[0].ticker.ticks = ticks_within(limits[name], line.size_px[1])
             its_kinds = qtc_kinds if name == "qtc_ms" else kinds
             line.draw(rows, self.to_axis(session.r_s[rows]), values[name], its_kinds[rows])
         cloud = self.plots["cloud"]

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,19 @@ from holterqt.review.calipers import OTHER_T_END
 from holterqt.review.focus import Focus
 from holterqt.review.marking import Marking
 from holterqt.review.median_plot import MedianPlot, lead_keys
+from holterqt.review.other_ends import NEAR_MS, Offer, offers, short_ms, to_draw_ms
 from holterqt.review.overview import Overview
 from holterqt.review.queues import FINDINGS, QUEUES, Tour
 from holterqt.review.session import Session
 from holterqt.review.tracing import LEADS_AT_ONCE, Tracing, qrs_near
-from holterqt.review.tryout import Tryout
+from holterqt.review.tryout import Answer, Question, Tryout
 
 STATIC = Path(__file__).with_name("static")
 _GESTURES = ("tap", "selectiongeometry", "panstart", "pan", "panend")
 _PLOT_PX = (20, 4000)
+_LOOK_EVERY_MS = 400
+# These act on what the page shows, so they are refused if the folder has changed since it did.
+_IF_SEEN = ("apply", "undo", "redo")
 
 
 class Bridge(DataModel):
@@ -49,30 +54,33 @@ class Page:
         self.tryout = Tryout(session)
         self.median, self.focus = MedianPlot(session), Focus(session)
         self.marking = Marking(session, self.focus)
-        self.message: tuple[str, str] | None = None
-        self.tryout_text = ""
+        self.offers: list[Offer] = []
         self.is_analysing = False
-        # Sent once, like a message, since it is large.
+        # These two are sent once.
+        self.message: tuple[str, str] | None = None
         self.explanation: Picture | None = None
-        self._measuring_for: list[Edit] | None = None
         self._answered = 0
+        # What is being measured in the background: the anchors' beats, and tried settings.
+        self._measuring = False
+        self._trying: Question | None = None
         self._drawn_overview: object = None
         self._drawn_beat: object = None
-        self._tryout_wanted: object = None
+        self._set_up_for = session.result
         self.bridge = Bridge(name="bridge", setup=json.dumps(self._setup()))
-        self.do_queue(FINDINGS)
-        if self.tour.stop is None:
-            self.do_queue("doubtful")
+        self.tour: Tour = Tour(session, FINDINGS)
+        self.do_queue(FINDINGS if self.tour.stop else "doubtful")
         self._refresh()
         self._mount()
 
     def _setup(self) -> dict[str, Any]:
-        recording, medians = self.session.recording, self.session.result.medians
+        session = self.session
+        recording, medians = session.recording, session.result.medians
         return {
+            "recording": [session.about[key] for key in ("name", "start", "duration_s")],
             "queues": QUEUES,
             "markers": MARKER_NAMES,
             "form": self.tryout.form(),
-            "why_no_ecg": self.session.why_no_ecg,
+            "why_no_ecg": session.why_no_ecg,
             "lead_keys": lead_keys(medians.leads) if medians else None,
             "has_more_leads": bool(recording and len(recording.leads) > LEADS_AT_ONCE),
         }
@@ -93,18 +101,25 @@ class Page:
         document.js_on_event("document_ready", start)
         document.js_on_event("connection_lost", CustomJS(code="review.lost()"))
         self.bridge.on_change("command", self._received)
+        document.add_periodic_callback(self.look_at_disk, _LOOK_EVERY_MS)
+
+    def look_at_disk(self) -> None:
+        """Also keeps the progress of tried settings up to date."""
+        if self.session.is_behind_disk or self._trying:
+            self._attempt(lambda: None)
 
     def _received(self, attr: str, old: str, new: str) -> None:
         command = json.loads(new)
-        self._answered, self.message, self.explanation = command.pop("id"), None, None
-        self._attempt(partial(getattr(self, f"do_{command.pop('do')}"), **command))
+        self._answered, name = command.pop("id"), command.pop("do")
+        self._attempt(partial(getattr(self, f"do_{name}"), **command), if_seen=name in _IF_SEEN)
 
-    def _attempt(self, action: Callable[[], None]) -> None:
+    def _attempt(self, action: Callable[[], None], *, if_seen: bool = False) -> None:
         """Do something, then send all that it changed to the browser in one go."""
         self.document.hold("combine")
         try:
             try:
-                self._draw_overview()  # another tab may have added a beat
+                if (news := self._follow_disk()) and if_seen:
+                    raise InputError(f"{news} Check it, and press again.")
                 action()
                 self._refresh()
             except HolterQTError as error:
@@ -114,21 +129,29 @@ class Page:
         finally:
             self.document.unhold()
 
+    def _follow_disk(self) -> str:
+        session = self.session
+        if news := session.follow_disk():
+            self.message = ("info", news)
+            self._draw_overview()  # a click must find the beats in their new rows
+        if session.result is not self._set_up_for:
+            self._set_up_for, self.bridge.setup = session.result, json.dumps(self._setup())
+            self.tour = Tour(session, self.tour.name)
+        return news
+
     def _refresh(self, *, after_error: bool = False) -> None:
+        session, tryout, row = self.session, self.tryout, self.focus.row
         self._draw_overview()
         self.overview.shade(self.focus.stretch_s)
-        beat = (self.session.revision, self.focus.row, self.tracing.lead_page, self.tryout.settings)
+        self.offers = offers(session, self.focus)
+        tryout.update()
+        beat = (session.revision, row, self.tracing.lead_page, self.offers, tryout.answer)
         if beat != self._drawn_beat:
             self._drawn_beat = beat
-            self._show_beat(self.focus.row, after_error)
-        if self.session.is_provisional and self._measuring_for is not self.session.edits:
-            self._measuring_for = self.session.edits
-            self._in_background(self.session.measure_anchored, self._measured)
+            self._show_beat(row, after_error)
+        self._start_measuring()
         self.bridge.state = json.dumps(self._state())
-
-    def _measured(self, outcome: Callable[[], None]) -> None:
-        outcome()
-        self.session.refresh()
+        self.message = self.explanation = None
 
     def _draw_overview(self) -> None:
         overview, lasso = self.overview, self.focus.lassoed_s.tobytes()
@@ -139,29 +162,37 @@ class Page:
             self._drawn_overview = wanted
 
     def _show_beat(self, row: int, after_error: bool) -> None:
-        self.median.show(row)
+        named_later_ms = to_draw_ms(self.session, row, self.offers)
+        self.median.show(row, named_later_ms)
+        self.tracing.show_tryout(self.tryout.answer and self.tryout.answer.tried.beats, row)
         try:
-            self.tracing.show(row)
+            self.tracing.show(row, named_later_ms)
         except HolterQTError:
             if not after_error:
                 raise
-        self.tryout_text, settings = "", self.tryout.settings
-        self._tryout_wanted = (row, settings)
-        if self.tryout.changes:
-            self.tryout_text = "Measuring…"
-            self._in_background(
-                partial(self.tryout.measure, row, settings), partial(self._tried, row, settings)
-            )
 
-    def _tried(self, row: int, settings: object, outcome: Callable[[], Any]) -> None:
-        if (row, settings) == self._tryout_wanted:
+    def _start_measuring(self) -> None:
+        """At most one job of each kind runs, so quick keys do not pile them up."""
+        session, tryout = self.session, self.tryout
+        if session.is_provisional and not self._measuring:
+            self._measuring = True
+            self._in_background(session.measure_anchored, self._measured)
+        if tryout.question and not (self._trying or tryout.answer or tryout.problem):
+            self._trying = tryout.question
+            self._in_background(partial(tryout.work_out, tryout.question), self._tried)
+
+    def _measured(self, outcome: Callable[[], None]) -> None:
+        outcome()  # if it fails, it is not tried again
+        self._measuring = False
+        self.session.refresh()
+
+    def _tried(self, outcome: Callable[[], Answer]) -> None:
+        asked, self._trying = self._trying, None
+        if asked is self.tryout.question:
             try:
-                tried = outcome()
+                self.tryout.answer = outcome()
             except HolterQTError as error:
-                self.tryout_text = str(error)
-                return
-            self.tracing.show_tryout(tried, row)
-            self.tryout_text = card.tryout_text(self.session, row, tried)
+                self.tryout.problem = str(error)
 
     def _in_background(
         self, work: Callable[[], Any], then: Callable[[Callable[[], Any]], None]
@@ -187,11 +218,20 @@ class Page:
             "rings": self.overview.rings(row),
             "caption": self.tracing.caption,
             "median_caption": self.median.caption,
-            "has_other_t_end": self.median.has_other_t_end,
+            "labels": {
+                "strip": self.tracing.labels,
+                "beat": self.tracing.calipers.labels,
+                "median": self.median.calipers.labels,
+            },
+            "other_ends": [card.offer_text(offer) for offer in self.offers]
+            or ["Take the other end"] * self.marking.has_other_t_end,
             "scope": "like" if self.marking.anchors else "own",
-            "preview": session.proposal and card.anchor_text(session, session.saved_headline_ms),
-            "tryout": self.tryout_text,
-            "tried": list(self.tryout.changes),
+            "preview": card.preview_text(session) if session.proposal else "",
+            "previewed": session.proposal[0].marker if session.proposal else None,
+            "tryout": card.tryout_text(self.tryout, self.focus.time_s),
+            "is_tried": bool(self.tryout.answer),
+            "tryout_failed": bool(self.tryout.problem),
+            "invalid": self.tryout.invalid,
             "is_analysing": self.is_analysing,
             "message": self.message,
             "explanation": self.explanation and [self.explanation.src, self.explanation.alt],
@@ -237,21 +277,26 @@ class Page:
 
     def do_explain(self) -> None:
         """Under the settings that are being tried, if there are any."""
-        session = self.session
-        found = (session.beats, session.result.medians, session.settings, session.recording)
-        self.explanation = picture_of(case_at(self.focus.time_s, *found, self.tryout.settings))
+        session, tryout, time_s = self.session, self.tryout, self.focus.time_s
+        if tryout.question and not tryout.answer:
+            raise InputError(tryout.problem or "The tried settings are still being measured.")
+        if tryout.answer:
+            tried = tryout.answer.tried
+            case = case_at(time_s, tried.beats, tried.medians, tried.settings, session.recording)
+            case = replace(case, notes=("These settings are not the result's.", *case.notes))
+        else:
+            found = (session.beats, session.result.medians, session.settings, session.recording)
+            case = case_at(time_s, *found)
+        self.explanation = picture_of(case)
 
     def do_lasso(self, plot: str, xs: list[float], ys: list[float]) -> None:
-        self.session.withdraw()
         self.focus.select(rows=self.overview.plots[plot].enclosed(xs, ys))
 
     def do_stretch(self, start: float, end: float) -> None:
-        self.session.withdraw()
         first_s, last_s = sorted(max(self.overview.from_axis(x), 0.0) for x in (start, end))
         self.focus.select((first_s, last_s) if last_s > first_s else None)
 
     def do_deselect(self) -> None:
-        self.session.withdraw()
         self.focus.select()
 
     def do_edit(self, action: str, label: str = "") -> None:
@@ -293,26 +338,35 @@ class Page:
         self.marking.nudge(marker, by_ms)
 
     def do_apply(self) -> None:
-        if proposal := self.session.proposal:
-            self._anchoring(partial(self.session.add, [proposal]))
+        if not self.session.proposal:
+            raise InputError("There is no preview to apply.")
+        effect = card.preview_text(self.session)
+        self.session.apply()
+        self.message = ("info", f"Saved. {effect}")
 
     def do_cancel(self) -> None:
-        self.session.withdraw()
+        if self.session.proposal:
+            self.session.withdraw()
+            self.message = ("info", "The preview was cancelled, and nothing was saved.")
 
     def do_keep_t_end(self) -> None:
-        self._anchoring(partial(self.marking.settle_t_end, "t_end_s"))
+        self.marking.settle_t_end("t_end_s")
 
-    def do_other_t_end(self) -> None:
-        self._anchoring(partial(self.marking.settle_t_end, OTHER_T_END))
-
-    def _anchoring(self, save: Callable[[], None]) -> None:
-        was_ms = self.session.saved_headline_ms
-        save()
-        self.message = ("info", f"Saved. {card.anchor_text(self.session, was_ms)}")
+    def do_other_t_end(self, which: int = 0) -> None:
+        """One of those that a finding names, or else the median beat's own."""
+        if self.offers:
+            self.marking.take(offer := self.offers[which % len(self.offers)])
+            if abs(short_ms(self.session, offer)) > NEAR_MS:
+                raise InputError(
+                    f"No anchor gives the QTc of {offer.qtc_ms:.0f} ms, since the waves differ too "
+                    "much. The preview shows the nearest."
+                )
+        else:
+            self.marking.settle_t_end(OTHER_T_END)
 
     def do_undo(self) -> None:
         if self.session.proposal:
-            self.session.withdraw()
+            self.do_cancel()
         else:
             self._visit(self.session.undo(), "Undone")
 
@@ -325,20 +379,26 @@ class Page:
             self.message = ("info", f"{verb}: {edit.action} at {self.session.clock(edit.time_s)}.")
 
     def do_try(self, values: dict[str, str]) -> None:
-        self.tryout.set(values)
+        self.tryout.typed = values
 
-    def do_save_settings(self) -> None:
+    def do_save_settings(self, values: dict[str, str]) -> None:
+        self.do_try(values)
         path = self.tryout.save()
         self.message = ("info", f"Saved. To measure with it, analyse with --pipeline {path}")
 
     def do_analyze(self) -> None:
+        self.session.require_no_proposal()
         if not self.is_analysing:
             self.is_analysing = True
             self._in_background(self.session.analyze_again, self._analysed)
 
-    def _analysed(self, outcome: Callable[[], Any]) -> None:
+    def _analysed(self, outcome: Callable[[], None]) -> None:
         self.is_analysing = False
-        self.session.adopt(outcome())
-        if self.tour.name == FINDINGS:
-            self.tour = Tour(self.session, FINDINGS)
-        self.message = ("info", "The result and the report now follow the edits.")
+        outcome()
+        text = "The result and the report now follow the edits."
+        if not self.session.result_is_current:
+            text = "The result was updated, but the edits have changed since. Update it again."
+        self.message = (
+            "info",
+            text + " The preview is not yet saved." * bool(self.session.proposal),
+        )

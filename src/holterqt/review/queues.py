@@ -63,7 +63,7 @@ def queue(session: Session, name: str) -> Ints:
         long_rr = session.beats["reason"].isin(["pause", "implausible_rr"]).to_numpy()
         return _ranked(session.values["rr_ms"], long_rr)
     if name in ("longest", "shortest"):
-        return _ranked(qtc_ms if name == "longest" else -qtc_ms, valid & ~session.lacks_history)
+        return _ranked(qtc_ms if name == "longest" else -qtc_ms, valid & ~session.qtc.lacks_history)
     doubt_ms = _doubt_ms(session)
     if name == "doubtful":
         return _ranked(doubt_ms, valid & ~session.edited)

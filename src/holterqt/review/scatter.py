@@ -18,6 +18,7 @@ COLOURS = (ORANGE, "#9aa5b1", BLUE, GREEN, PURPLE, INK)
 MOST_DOTS = 2500
 _DOT_PX = 3
 _DOT_OPACITY = 0.5
+_TICKS_APART_PX, _TICK_MARGIN_PX = 15, 4
 
 Limits = tuple[float, float]
 
@@ -41,7 +42,7 @@ def new_plot(name: str, **options: Any) -> Any:
     plot.axis.major_label_text_font = plot.axis.axis_label_text_font = FONTS
     plot.axis.major_label_text_font_size = plot.axis.axis_label_text_font_size = "11px"
     plot.axis.axis_label_text_font_style = "normal"
-    plot.xaxis.major_label_policy = NoOverlap(min_distance=6)
+    plot.axis.major_label_policy = NoOverlap(min_distance=6)
     return plot
 
 
@@ -57,6 +58,15 @@ def limits_of(values: Floats, trusted: Floats, least_span: float) -> Limits:
         high = np.clip(high, trusted.max(), trusted.max() + reach)
     half = max(high - low, least_span) * 0.55
     return float((low + high) / 2 - half), float((low + high) / 2 + half)
+
+
+def ticks_within(limits: Limits, height_px: int) -> list[float]:
+    """Round values whose labels are clear of one another, and of the plots above and below."""
+    per_px = (limits[1] - limits[0]) / height_px
+    steps = np.outer(10.0 ** np.arange(6), [1, 2, 2.5, 5]).ravel()
+    step = steps[(steps >= _TICKS_APART_PX * per_px) & (steps % 1 == 0)][0]
+    first, last = limits[0] + _TICK_MARGIN_PX * per_px, limits[1] - _TICK_MARGIN_PX * per_px
+    return (step * np.arange(np.ceil(first / step), np.floor(last / step) + 1)).tolist()
 
 
 class Scatter:

@@ -79,7 +79,7 @@ async def serve(session: Session, port: int | None, on_ready: Callable[[str], No
     hosts = (f"{LOOPBACK}{suffix}", f"localhost{suffix}")
 
     def new_page(document: Any) -> None:
-        Page(session, document)
+        Page(session.for_new_tab(), document)
 
     application = _LocalOnly(
         {"/": Application(FunctionHandler(new_page))},

@@ -1,5 +1,6 @@
 """The ECG of the beat in view: a strip on paper, and the beat with its tangent."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,15 @@ from bokeh.models import FixedTicker, PlainText, Range1d, SingleIntervalTicker
 from holterqt.beats.column_arrays import numbers
 from holterqt.errors import InputError
 from holterqt.io.tables.edits import MARKERS
-from holterqt.pages.style import BLUE, FONTS, GREEN, INK, PALE, PURPLE, VERMILION
-from holterqt.review.calipers import MARKER_COLOURS, OTHER_T_END, Calipers, empty_source, extent
+from holterqt.pages.style import BLUE, GREEN, INK, PALE, PURPLE, VERMILION
+from holterqt.review.calipers import (
+    MARKER_COLOURS,
+    OTHER_T_END,
+    Calipers,
+    Label,
+    empty_source,
+    extent,
+)
 from holterqt.review.scatter import new_plot
 from holterqt.review.session import Session
 from holterqt.signal.strip import Strip, read_strip
@@ -20,7 +28,6 @@ LEADS_AT_ONCE = 3
 _CLICK_REACH_S, _HALF_QRS_S = 0.1, 0.06
 _BOXES_PER_LANE = 4
 _HEAD_LANES = 0.1
-_MOST_WORDY_BEATS = 13
 _MOST_LETTERS = 12
 _PAPER, _PAPER_GRID = "#fffdfc", "#f7e0dd"
 
@@ -36,7 +43,7 @@ class Tracing:
         self._lane_names: list[str] = []
         self._ticks = empty_source("x", "colour", "alpha")
         self._tryout_ticks = empty_source("x")
-        self._labels = empty_source("x", "text", "colour")
+        self.labels: list[Label] = []
         self._focus = empty_source("left", "right")
         self._tangents = empty_source("xs", "ys")
         self._tryout_tangent = empty_source("xs", "ys")
@@ -58,16 +65,6 @@ class Tracing:
         plot.vspan(x="x", source=self._ticks, line_color="colour", line_alpha="alpha")
         plot.vspan(x="x", source=self._tryout_ticks, line_color=GREEN, line_dash="dashed", width=2)
         plot.multi_line("xs", "ys", source=self._lanes, color="colour", line_width=1.2)
-        font = {"text_font": {"value": FONTS}, "text_font_size": "11px", "text_baseline": "top"}
-        plot.text(
-            x="x",
-            y=0,
-            y_offset=2,
-            source=self._labels,
-            text_color="colour",
-            text_align="center",
-            **font,
-        )
         return plot
 
     def _draw_rules_on(self, plot: Any) -> None:
@@ -77,7 +74,7 @@ class Tracing:
             x="x", source=self._tryout_markers, line_color=GREEN, line_dash="dashed", width=2
         )
 
-    def show(self, row: int) -> None:
+    def show(self, row: int, named_later_ms: Sequence[float] = ()) -> None:
         session = self.session
         if session.recording is None:
             return
@@ -87,14 +84,14 @@ class Tracing:
         )
         self._draw_lanes(strip, r_s)
         self._mark_strip(session.between(r_s - REACH_S - 1, r_s + REACH_S + 1), r_s)
-        self._draw_beat(strip, session.beats.iloc[row])
-        if len(self._tryout_ticks.data["x"]):
-            self.show_tryout(None, row)
+        self._draw_beat(strip, session.beats.iloc[row], named_later_ms)
 
     def show_tryout(self, tried: pd.DataFrame | None, row: int) -> None:
         """Draw the markers that other settings give, or remove them."""
         r_s = self.session.r_s[row]
         ends = ("q_onset_s", "s_end_s", "t_end_s")
+        if tried is not None:
+            tried = tried[tried["r_s"].between(r_s - REACH_S - 1, r_s + REACH_S + 1)]
         times_s = [] if tried is None else tried[list(ends)].to_numpy(float).ravel() - r_s
         self._tryout_ticks.data = {"x": times_s}
         beat = None if tried is None else matching_beat(tried, r_s)
@@ -136,31 +133,29 @@ class Tracing:
             "colour": [MARKER_COLOURS[name] for name in ends for _ in range(len(beats))],
             "alpha": np.concatenate([strength, strength / 2, strength]),
         }
-        # At a high rate there is no room for the reasons; the beat's card gives its own.
-        is_crowded = len(beats) > _MOST_WORDY_BEATS
-        reasons = [""] * len(beats) if is_crowded else beats["reason"]
-        gap = "\n" if is_crowded else " "
-        qt = [f"{gap}{qt_ms:.0f}" if np.isfinite(qt_ms) else "" for qt_ms in beats["qt_ms"]]
-        self._labels.data = {
-            "x": numbers(beats, "r_s") - r_s + 0.18,
-            "text": [
-                f"{label}{qt_text}" + (f"\n{reason.replace('_', ' ')}" if reason else "")
-                for label, qt_text, reason in zip(beats["label"], qt, reasons, strict=True)
-            ],
-            "colour": np.select(
-                [self.session.edited[rows], beats["valid"]], [PURPLE, INK], VERMILION
-            ).tolist(),
-        }
+        colours = np.select([self.session.edited[rows], beats["valid"]], [PURPLE, INK], VERMILION)
+        self.labels = [
+            Label("beat", beat["r_s"] - r_s, _words_for(beat), colour)
+            for beat, colour in zip(beats.to_dict("records"), colours.tolist(), strict=True)
+        ]
 
-    def _draw_beat(self, strip: Strip, beat: pd.Series) -> None:
+    def _draw_beat(self, strip: Strip, beat: pd.Series, named_later_ms: Sequence[float]) -> None:
         r_s = beat["r_s"]
         at_ms = {name: (beat.get(name, np.nan) - r_s) * 1000 for name in (*MARKERS, OTHER_T_END)}
         curves = [(lead_mv, PALE, 1.0) for lead_mv in strip.leads_mv.T]
         curves += [(strip.magnitude_mv, BLUE, 1.0), (strip.t_magnitude_mv, INK, 1.8)]
-        self.calipers.draw((strip.time_s - r_s) * 1000, curves, at_ms)
+        self.calipers.draw((strip.time_s - r_s) * 1000, curves, at_ms, named_later_ms)
         self._tangents.data = _tangent(beat, r_s)
         left_ms, right_ms = np.fmin(at_ms["q_onset_s"], -30), np.fmax(at_ms["t_end_s"], 100)
         self._focus.data = {"left": [left_ms / 1000], "right": [right_ms / 1000]}
+
+
+def _words_for(beat: dict[Any, Any]) -> list[str]:
+    """What stands above a beat, and ever shorter forms for when the next one comes soon."""
+    label, qt = beat["label"], f"{beat['qt_ms']:.0f}" if np.isfinite(beat["qt_ms"]) else ""
+    reason = beat["reason"].replace("_", " ")
+    texts = (f"{label} {qt}\n{reason}", f"{label} {qt}", f"{label}\n{qt}", label)
+    return [text.strip() for text in texts]
 
 
 def qrs_near(session: Session, time_s: float) -> float:

@@ -50,11 +50,14 @@ def left_behind(plan: EditPlan, valid: Bools) -> Bools:
 
 def about_anchors(plan: EditPlan, valid: Bools) -> Iterator[Finding]:
     yield from _gone_astray(plan.anchored, len(valid))
-    for each in plan.anchored:
+    # Anchors that cover the same beats leave the same ones behind, which is said once.
+    moving = {
+        (each.edit.marker, each.rows.tobytes()): each for each in plan.anchored if _moves(each)
+    }
+    for each in moving.values():
         marker, rows = each.edit.marker, each.rows[valid[each.rows]]
         left = ~plan.moved(marker)[rows]
-        moved_ms = np.abs(each.moved_ms[np.isfinite(each.moved_ms)])
-        if not left.any() or (len(moved_ms) and moved_ms.mean() < UNMOVED_MS):
+        if not left.any():
             continue
         run_s = plan.r_s[rows[_longest_run(left)]]
         if left.mean() > _NOTABLE_SHARE or run_s[-1] - run_s[0] > _NOTABLE_RUN_S:
@@ -72,6 +75,11 @@ def about_anchors(plan: EditPlan, valid: Bools) -> Iterator[Finding]:
             "the T end of their median beat. Their QT varies less than it truly does."
         )
         yield Finding("edits_not_applied", message)
+
+
+def _moves(anchored: Anchored) -> bool:
+    moved_ms = np.abs(anchored.moved_ms[np.isfinite(anchored.moved_ms)])
+    return not len(moved_ms) or bool(moved_ms.mean() >= UNMOVED_MS)
 
 
 def _gone_astray(anchored: Sequence[Anchored], n_beats: int) -> Iterator[Finding]:

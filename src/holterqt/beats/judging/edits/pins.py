@@ -1,7 +1,7 @@
 """Holding an anchor in its place when the beats are measured again.
 
 An anchor is carried by automatic markers, and those move with the leads and the settings. So it is
-kept with its pins: the times at which it first fell on some of the median beats, in ms from its own.
+kept with its pins: the times at which it first fell on some of the median beats.
 """
 
 from collections.abc import Mapping, Sequence

@@ -27,7 +27,6 @@ class Anchored:
     # The beats of its kind that it covers, and how far each moved; NaN if it did not follow.
     rows: Ints
     moved_ms: Floats
-    n_following: int
     # The pins that would hold it where it is now, and how far it lies from those that it has.
     pins_ms: tuple[int, ...]
     astray_ms: float
@@ -122,9 +121,8 @@ class EditPlan:
             self._settle_t_end(row, follows, following, old_s)
         rows = np.flatnonzero(kind_of(self.label, row) & covered)
         moved_ms = np.where(follows, 1000 * (new_s - old_s), np.nan)[rows]
-        n_following = int(np.sum(follows & ~self.placed(marker)) + covered[row])
         pins_ms = pins.of(following, r_s, row, to_s)
-        self.anchored.append(Anchored(edit, rows, moved_ms, n_following, pins_ms, astray_ms))
+        self.anchored.append(Anchored(edit, rows, moved_ms, pins_ms, astray_ms))
         return "applied"
 
     def _marked_beats(self, row: int, covered: Bools) -> anchor.MarkedBeats:
