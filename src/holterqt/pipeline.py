@@ -1,6 +1,7 @@
 """The order of the stages after the beat table, which `sources.open_source` supplies."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,10 +16,11 @@ from holterqt.beats.judging.edits.editor import COUNTS
 from holterqt.errors import InputError
 from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
-from holterqt.io.results.folder import read_result, strict
+from holterqt.io.results.folder import read_result, read_summary, strict
 from holterqt.io.results.packing import packed_columns
 from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
+from holterqt.reopening import reopen
 from holterqt.result import Result
 from holterqt.sources import Source
 from holterqt.stage import Origin, Progress, StageResult, no_progress, skipped
@@ -90,14 +92,15 @@ def analysed(
 
 def pinned(edits: Sequence[Edit], folder: Path) -> list[Edit]:
     """The edits, with each anchor that has no pins held where the folder's result has it."""
-    if not any(edit.action == "anchor" and not edit.pins_ms for edit in edits):
-        return list(edits)
-    try:
-        earlier = read_result(folder)
-    except (InputError, SettingsError):
-        return list(edits)
-    editor = Editor(earlier.beats, earlier.settings, earlier.medians)
-    return editor.apply(edits := pins.as_kept(edits, earlier.summary)).pinned(edits)
+    with suppress(InputError, SettingsError):  # a folder with no result has nothing to go by
+        edits = pins.as_kept(edits, read_summary(folder))
+        if any(edit.action == "anchor" and not edit.pins_ms for edit in edits):
+            earlier, recording = read_result(folder), None
+            with suppress(InputError):
+                recording = reopen(earlier.summary["recording"], earlier.settings, near=folder)
+            editor = Editor(earlier.beats, earlier.settings, earlier.medians, recording)
+            edits = editor.apply(edits).pinned(edits)
+    return list(edits)
 
 
 def follows(result: Result, edits: Sequence[Edit]) -> bool:

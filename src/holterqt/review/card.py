@@ -144,6 +144,8 @@ def tryout_text(tryout: Tryout, r_s: float) -> str:
     text += (
         f"\nRecording: QTc {_changed(qtc_ms, was_ms, 1)}, {count(n_valid)} valid beats ({more})."
     )
+    if tryout.session.anchors:
+        text += "\nAnchors hold their markers in place."
     if measured_by(usual.summary) != measured_by(tryout.session.result.summary):
         text += (
             "\nAnother version measured the result. The changes count from this version's beats."

@@ -78,8 +78,15 @@ async def serve(session: Session, port: int | None, on_ready: Callable[[str], No
     suffix = "" if port == 80 else f":{port}"
     hosts = (f"{LOOPBACK}{suffix}", f"localhost{suffix}")
 
+    pages: set[Page] = set()
+
+    def close(page: Page) -> None:
+        page.tryout.give_up()
+        pages.discard(page)
+
     def new_page(document: Any) -> None:
-        Page(session.for_new_tab(), document)
+        pages.add(page := Page(session.for_new_tab(), document))
+        document.on_session_destroyed(lambda context: close(page))
 
     application = _LocalOnly(
         {"/": Application(FunctionHandler(new_page))},
@@ -103,3 +110,5 @@ async def serve(session: Session, port: int | None, on_ready: Callable[[str], No
     on_ready(f"http://{hosts[0]}/")
     await stopping.wait()
     http.stop()
+    for page in list(pages):
+        close(page)

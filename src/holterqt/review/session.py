@@ -198,7 +198,7 @@ class Session:
             raise InputError(self.trouble)
         write_edits(edits, self.edits_path)
         self._stamps = self._stamps | {EDITS_FILE: _stamp(self.edits_path)}
-        self.edits = edits
+        self.edits, self.file_warnings = edits, []
         self._settle(done or self._done(edits))
 
     def _settle(self, done: EditedBeats) -> None:

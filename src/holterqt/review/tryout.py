@@ -91,6 +91,10 @@ class Tryout:
             self.question, self.answer, self.share_done = question, None, 0.0
             self.problem = self.invalid = ""
 
+    def give_up(self) -> None:
+        self.typed = {}
+        self.update()
+
     def work_out(self, question: Question) -> Answer:
         """Slow, and safe on another thread. It gives up once the question is another."""
         usual = self._analysed(question._replace(settings=question.result.settings))
