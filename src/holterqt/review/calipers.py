@@ -95,10 +95,10 @@ class Calipers:
             return f"{text}, QT {qt_ms:.0f}" if np.isfinite(qt_ms) else text
 
         texts = _SHORT_NAMES | {"t_end_s": with_qt("Tend", markers_ms["t_end_s"])}
-        self.labels = [
-            *(Label("flag", known_ms[n], [texts[n]], MARKER_COLOURS[n]) for n in names),
-            *(Label("other", ms, [with_qt("other", ms)], VERMILION) for ms in sorted(others_ms)),
-        ]
+        self.labels = [Label("flag", known_ms[n], [texts[n]], MARKER_COLOURS[n]) for n in names]
+        for ms in sorted(others_ms):
+            side = "earlier" if ms < markers_ms["t_end_s"] else "later"
+            self.labels.append(Label("other", ms, [with_qt(side, ms)], VERMILION))
 
     def clear(self) -> None:
         self.labels = []
