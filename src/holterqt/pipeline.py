@@ -13,7 +13,7 @@ from holterqt import summary
 from holterqt.beats.column_arrays import Table, equals, numbers
 from holterqt.beats.judging.edits import Editor, apply_edits, pins
 from holterqt.beats.judging.edits.editor import COUNTS
-from holterqt.errors import InputError
+from holterqt.errors import InputError, SettingsError
 from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import read_result, read_summary, strict
