@@ -8,6 +8,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from holterqt.io.recording import CartReading
+
 # Stored samples [start, stop) of the given channels, which share a rate, as (samples, channels).
 StoredReader = Callable[[int, int, Sequence[int]], NDArray[Any]]
 # When each unbroken run of samples begins, as (stored_s, true_s).
@@ -56,4 +58,5 @@ class Contents:
     has_pacemaker: bool = False
     sex: str | None = None
     age_years: float | None = None
+    cart: CartReading | None = None
     warnings: list[str] = field(default_factory=list)

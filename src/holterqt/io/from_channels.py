@@ -81,6 +81,7 @@ def assemble(
         has_pacemaker=contents.has_pacemaker,
         sex=contents.sex,
         age_years=contents.age_years,
+        cart=contents.cart,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

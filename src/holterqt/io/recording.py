@@ -27,6 +27,20 @@ class ColumnSource:
         return self.read(start, stop, self.columns)
 
 
+@dataclass(frozen=True, kw_only=True)
+class CartReading:
+    """What the ECG cart measured itself, as its file states it. It is shown, and never used."""
+
+    qt_ms: float | None = None
+    qtc_ms: float | None = None
+    # That of `qtc_ms`, named as in the setting `qtc.formula`.
+    qtc_formula: str | None = None
+    qtc_fridericia_ms: float | None = None
+    heart_rate_bpm: float | None = None
+    pr_ms: float | None = None
+    qrs_ms: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
     """ECG leads on one even time base, in mV. Gaps and lead faults are NaN."""
@@ -49,6 +63,7 @@ class Recording:
     has_pacemaker: bool = False
     sex: str | None = None
     age_years: float | None = None
+    cart: CartReading | None = None
     warnings: tuple[str, ...] = ()
 
     @property

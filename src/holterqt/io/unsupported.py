@@ -10,8 +10,6 @@ _EXPORT = "Export the ECG as EDF, ISHNE, WFDB or CSV."
 _UNPACK = "Unpack it and give the file inside."
 _PICTURE = "A picture of an ECG cannot be measured: export the samples as EDF, XML, DICOM or CSV."
 _CART = "Export it as HL7 aECG or DICOM."
-# Their files have no signature.
-_PROGRAMS = {".acq": "Biopac AcqKnowledge", ".adicht": "LabChart"}
 _SIDE_TABLE = re.compile(
     r"(?i)(.*[._-])?(truth|periods|edits|markers|extracted|missing)"
     r"\.(?!(bdf|dat|dcm|ecg|edf|hea|ishne|npy|scp)$)\w+"
@@ -27,7 +25,6 @@ def _xml(root: str) -> bytes:
 
 _SIGNATURES = (
     (rb"ANN  1\.0", "an ISHNE annotation file", "Give the .ecg file that it belongs to."),
-    (rb".{16}SCPECG", "an SCP-ECG file", "Convert it to EDF, HL7 aECG or DICOM."),
     (rb"%PDF-", "a PDF document", _PICTURE),
     (rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*", "an image", _PICTURE),
     (rb"PK\x03\x04.{26}mimetype", "an OpenDocument file", "Save it as xlsx or CSV."),
@@ -53,7 +50,6 @@ _SIGNATURES = (
     (rb".{8}\.FIT", "a Garmin FIT file", _EXPORT),
     (rb"ARROW1", "an Arrow or Feather file", "Save it as CSV."),
     (rb"RD[XA]\d\n|X\n\0\0\0[\x02\x03]", "an R data file", "Save it as CSV."),
-    (_xml("restingecgdata"), "Philips Sierra XML", _CART),
     (_xml("CardiologyXML|sapphire"), "GE CardioSoft or Sapphire XML", _CART),
     (_xml("SchillerEDI"), "Schiller XML", _CART),
     (
@@ -63,7 +59,7 @@ _SIGNATURES = (
     ),
     (
         rb"\s*<([?!]|\w+[ >][^,;\t]*[<=])",
-        "XML, but neither HL7 aECG nor GE MUSE",
+        "XML, but neither HL7 aECG nor GE MUSE nor Philips Sierra",
         _EXPORT,
     ),
     (rb"\s*(\{\s*\"|\[\s*[\[{])", "a JSON file", _EXPORT),
@@ -105,8 +101,8 @@ def describe_unknown(path: Path, head: bytes) -> str:
             "It is a WFDB annotation file: it holds beat marks and no ECG signal. "
             "Give the record's header (.hea) or an ISHNE file."
         )
-    if program := _PROGRAMS.get(path.suffix.lower()):
-        return f"By its name it is a {program} file. Export it there as text or MATLAB."
+    if path.suffix.lower() == ".adicht":
+        return "By its name it is a LabChart file. Export it there as text or MATLAB."
     if path.suffix.lower() in (".dat", ".mat"):
         return (
             f"Its format is not recognised. If it is a WFDB signal file, put its header "
@@ -114,6 +110,6 @@ def describe_unknown(path: Path, head: bytes) -> str:
         )
     return (
         "Its format is not recognised. holterqt reads ISHNE, WFDB, EDF, BDF, HL7 aECG, DICOM, "
-        "GE MUSE XML, delimited text, MATLAB, HDF5 and NumPy files: export the ECG as one of "
-        "these."
+        "SCP-ECG, GE MUSE and Philips XML, Biopac, delimited text, MATLAB, HDF5 and NumPy files: "
+        "export the ECG as one of these."
     )

@@ -13,8 +13,8 @@ from types import ModuleType
 
 # Text has no signature, so it is asked last.
 _MODULES = (
-    *("aecg", "dicom", "edf", "ishne", "muse", "wfdb.record"),
-    *("arrays.numpy_files", "arrays.hdf5", "arrays.matlab"),
+    *("aecg", "dicom", "edf", "ishne", "muse", "philips", "scp.record", "wfdb.record"),
+    *("arrays.numpy_files", "arrays.hdf5", "arrays.matlab", "biopac"),
     *("text.listed", "text.delimited"),
 )
 

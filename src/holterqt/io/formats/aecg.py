@@ -1,5 +1,8 @@
 """HL7 annotated ECG (aECG): the rhythm strips, never the median beats derived from them."""
 
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +11,8 @@ import numpy as np
 
 from holterqt.errors import InputError
 from holterqt.io.channels import Contents
-from holterqt.io.formats.common import header_facts, strips, xml_files
+from holterqt.io.formats.common import cart, header_facts, strips, xml_files
+from holterqt.io.recording import CartReading
 from holterqt.io.units import mv_per_unit
 
 if TYPE_CHECKING:
@@ -21,6 +25,7 @@ UNLISTED_LEAD = f"{LEAD}CONFIG"
 
 _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _EPOCH = datetime(2000, 1, 1)
+_MEASUREMENT = re.compile(r"\w+_ECG_(?:TIME_PD_(QT|QTC\w*?|RR|PR|QRS)|HEART_RATE)(?:_GL)?")
 
 Start = datetime | time | None
 
@@ -44,11 +49,47 @@ def load(path: Path, fs_hz: float | None) -> Contents:
     born, _ = strips.compact_moment(_attribute(root, ".//birthTime", "value"))
     return strips.join(
         groups,
+        has_median=root.find(".//code[@code='REPRESENTATIVE_BEAT']") is not None,
         format=NAME,
+        cart=_cart(root),
         start=start,
         sex=header_facts.sex_from(_attribute(root, ".//administrativeGenderCode", "code")),
         age_years=header_facts.age_at(born, start),
     )
+
+
+def _cart(root: "Element") -> CartReading | None:
+    """Values of the whole ECG or its median beat where there are any, else the beats' median."""
+    derived = {*root.iterfind(".//derivedSeries//annotationSet")}
+    of_whole: dict[str, list[float]] = {}
+    of_beats: dict[str, list[float]] = {}
+    for marks in root.iter("annotationSet"):
+        is_ours = marks.findtext("author//softwareName", "").startswith("holterqt")
+        if is_ours or marks.find("author//assignedPerson") is not None:
+            continue
+        for note in marks.iterfind("component/annotation"):
+            is_beat = "_BEAT" in _attribute(note, "code", "code") and marks not in derived
+            for name, value in _measurements(note):
+                (of_beats if is_beat else of_whole).setdefault(name, []).append(value)
+    return cart.reading(**{name: np.median(each) for name, each in (of_beats | of_whole).items()})
+
+
+def _measurements(outermost: "Element") -> Iterator[tuple[str, float]]:
+    """Those in an annotation and below it that do not concern a single lead."""
+    notes = [outermost]
+    while notes:
+        note = notes.pop()
+        bounds = note.iterfind("support/supportingROI/component/boundary/code")
+        if sum(bound.get("code", "").startswith(LEAD) for bound in bounds) == 1:
+            continue
+        notes += note.findall("component/annotation")
+        if match := _MEASUREMENT.fullmatch(_attribute(note, "code", "code").upper()):
+            what = (match[1] or "").lower()
+            name = cart.qtc_name(what) if "qtc" in what else f"{what}_ms"
+            factor = 1000 if _attribute(note, "value", "unit") == "s" else 1
+            with suppress(ValueError):
+                value = factor * float(_attribute(note, "value", "value"))
+                yield name if what else "heart_rate_bpm", value
 
 
 def _attribute(parent: "Element", path: str, name: str) -> str:

@@ -4,6 +4,7 @@ import io
 import re
 import struct
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +13,24 @@ import numpy as np
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Contents
-from holterqt.io.formats.common import header_facts, strips
+from holterqt.io.formats.common import cart, header_facts, strips
 from holterqt.io.leads import kind_of
+from holterqt.io.recording import CartReading
 
 NAME = "DICOM"
 # The samples of a WFDB record could by chance begin like a file without its preamble.
 MAY_HAVE_HEADER = True
 
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
-# SCP-ECG and IEEE 11073 (MDC) number the leads alike.
-_LEAD_CODES = {
-    1: "I",
-    2: "II",
-    16: "X",
-    17: "Y",
-    18: "Z",
-    61: "III",
-    62: "aVR",
-    63: "aVL",
-    64: "aVF",
+# Each measurement's codes in SCP-ECG and in MDC, and its usual names, for makers' own codes.
+_MEASUREMENTS = {
+    "qt_ms": r"5\.13\.5-11|2:16160|qt( interval| duration)?",
+    "qtc_ms": r"5\.10\.2\.5-5|2:(15876|15880|15892|16164)|qtc.*",
+    "heart_rate_bpm": r"5\.10\.2\.5-1|2:16016|8867-4|(vent\S* )?(heart )?rate",
+    "rr_ms": r"5\.10\.2\.1-3|2:16000|rr( interval| time period)?",
+    "pr_ms": r"5\.13\.5-7|2:15872|p[rq]( interval| time period)?",
+    "qrs_ms": r"5\.13\.5-9|2:16156|qrs( interval| duration)",
 }
-_LEAD_CODES |= {n + 2: f"V{n}" for n in range(1, 8)}
 
 
 def matches(head: bytes) -> bool:
@@ -99,12 +97,37 @@ def _contents(dataset: Any) -> Contents:
     )
     return strips.join(
         [_strips(group, order, repairs) for group in originals or rhythms],
+        has_median=len(rhythms) < len(groups),
         format=NAME,
+        cart=_cart(dataset),
         start=header_facts.start_from(day, clock),
         sex=header_facts.sex_from(dataset.get("PatientSex")),
         age_years=age_years,
         warnings=repairs,
     )
+
+
+def _cart(dataset: Any) -> CartReading | None:
+    stated: dict[str, float] = {}
+    for note in dataset.get("WaveformAnnotationSequence") or ():
+        # Pairs of a group and a channel, in which 0 stands for all channels.
+        channels = np.ravel(note.get("ReferencedWaveformChannels") or ())[1::2]
+        concept = _first(note, "ConceptNameCodeSequence")
+        code, meaning = (str(concept.get(key, "")).lower() for key in ("CodeValue", "CodeMeaning"))
+        meaning = re.sub(r",? global", "", meaning)
+        unit = _first(note, "MeasurementUnitsCodeSequence").get("CodeValue")
+        if (len(channels) == 1 and channels[0]) or re.search("disp|per lead", meaning):
+            continue
+        for name, pattern in _MEASUREMENTS.items():
+            if re.fullmatch(pattern, code) or re.fullmatch(pattern, meaning):
+                with suppress(TypeError, ValueError):
+                    value = float(note.get("NumericValue")) * (1000 if unit == "s" else 1)
+                    stated.setdefault(cart.qtc_name(meaning) if name == "qtc_ms" else name, value)
+    return cart.reading(**stated)
+
+
+def _first(dataset: Any, sequence: str) -> Any:
+    return (dataset.get(sequence) or [{}])[0]
 
 
 def _strips(group: Any, order: str, repairs: list[str]) -> list[strips.Strip]:
@@ -135,11 +158,11 @@ def _padding(raw: bytes | None, dtype: np.dtype[Any]) -> float | None:
 
 
 def _strip(channel: Any, stored: np.ndarray, common: dict[str, Any]) -> strips.Strip:
-    source = (channel.get("ChannelSourceSequence") or [{}])[0]
+    source = _first(channel, "ChannelSourceSequence")
     code = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue", "")))
     meaning = str(source.get("CodeMeaning") or channel.get("ChannelLabel") or "")
-    name = _LEAD_CODES.get(int(code[1]), meaning) if code else meaning
-    units = (channel.get("ChannelSensitivityUnitsSequence") or [{}])[0]
+    name = strips.LEAD_CODES.get(int(code[1]), meaning) if code else meaning
+    units = _first(channel, "ChannelSensitivityUnitsSequence")
     sensitivity = strips.number(channel.get("ChannelSensitivity"), "sensitivity", 1.0)
     factor = strips.number(channel.get("ChannelSensitivityCorrectionFactor"), "correction", 1.0)
     return strips.Strip(

@@ -11,12 +11,22 @@ import numpy as np
 
 from holterqt.errors import InputError
 from holterqt.io.channels import Contents
-from holterqt.io.formats.common import header_facts, strips, xml_files
+from holterqt.io.formats.common import cart, header_facts, strips, xml_files
+from holterqt.io.recording import CartReading
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 NAME = "GE MUSE XML"
+
+_MEASUREMENTS = {
+    "qt_ms": "QTInterval",
+    "qtc_ms": "QTCorrected",
+    "qtc_fridericia_ms": "QTcFrederica",
+    "heart_rate_bpm": "VentricularRate",
+    "pr_ms": "PRInterval",
+    "qrs_ms": "QRSDuration",
+}
 
 
 def matches(head: bytes) -> bool:
@@ -39,7 +49,9 @@ def load(path: Path, fs_hz: float | None) -> Contents:
     in_years = _text(root, "PatientDemographics/AgeUnits").upper() in ("", "YEARS")
     return strips.join(
         groups,
+        has_median=root.find("Waveform/LeadData") is not None and not groups,
         format=NAME,
+        cart=_cart(root),
         start=_start(root),
         sex=header_facts.sex_from(_text(root, "PatientDemographics/Gender")),
         age_years=header_facts.plausible_age(int(age))
@@ -51,6 +63,14 @@ def load(path: Path, fs_hz: float | None) -> Contents:
 
 def _text(parent: "Element", path: str) -> str:
     return parent.findtext(path, "").strip()
+
+
+def _cart(root: "Element") -> CartReading | None:
+    for place in ("RestingECGMeasurements", "OriginalRestingECGMeasurements"):
+        stated = {name: _text(root, f"{place}/{tag}") for name, tag in _MEASUREMENTS.items()}
+        if reading := cart.reading(**stated):
+            return reading
+    return None
 
 
 def _start(root: "Element") -> datetime | time | None:

@@ -18,6 +18,7 @@ from holterqt.study.batch.ledger import OWN_NAMES, is_batch
 
 # A file named like this that cannot be identified is a damaged recording, and is listed as one.
 _RECORDING_SUFFIXES = {".bdf", ".dat", ".dcm", ".ecg", ".edf", ".hea", ".ishne", ".npy", ".scp"}
+_RECORDING_SUFFIXES |= {".acq"}
 # These hold anything, so only an empty or unreadable one is suspect.
 _GENERAL_SUFFIXES = {".csv", ".parquet", ".tsv", ".txt", ".xlsx", ".xml"}
 _FOREIGN_FOLDERS = {"__MACOSX", "__pycache__", "lost+found", "@eaDir"}

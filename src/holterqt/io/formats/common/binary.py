@@ -35,6 +35,17 @@ def int24(triplets: NDArray[np.uint8]) -> NDArray[np.int32]:
     return padded.view("<i4").ravel() >> 8
 
 
+def undo_differences(values: NDArray[Any], order: int) -> NDArray[np.int64]:
+    """16-bit samples from their differences of this order, after `order` samples as they are."""
+    samples = values.astype(np.int64)
+    if order == 2 and len(samples) > 1:
+        samples[1] -= 2 * samples[0]
+    for _ in range(order):
+        samples = np.cumsum(samples)
+    # A difference may have overflowed its 16 bits.
+    return samples.astype(np.int16).astype(np.int64)
+
+
 def take_columns(matrix: NDArray[Any], columns: Sequence[int]) -> NDArray[Any]:
     """These columns, without a copy if they are all of them."""
     if list(columns) == list(range(matrix.shape[1])):

@@ -18,6 +18,11 @@ from holterqt.io.leads import unique_names
 from holterqt.io.units import mv_per_unit
 from holterqt.stage import Floats
 
+# SCP-ECG and IEEE 11073 (MDC) number the leads alike.
+LEAD_CODES = dict(enumerate(("I", "II", *(f"V{n}" for n in range(1, 8))), 1))
+LEAD_CODES |= dict(enumerate((*(f"V{n}R" for n in range(2, 8)), "X", "Y", "Z", "CC5", "CM5"), 10))
+LEAD_CODES |= dict(enumerate(("III", "aVR", "aVL", "aVF", "-aVR", "V8", "V9"), 61))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Strip:
@@ -60,11 +65,20 @@ def compact_moment(text: object) -> tuple[date | None, time | None]:
     return day, header_facts.time_or_none(int(match[4]), int(match[5]), float(match[6] or 0))
 
 
-def join(groups: Sequence[Sequence[Strip]], **facts: Any) -> Contents:
+def no_rhythm_error(*, has_median: bool) -> InputError:
+    if has_median:
+        return InputError(
+            "It holds only a median beat and no rhythm strip, so there is no RR to correct a QT "
+            "by. Export the ECG with its rhythm strip."
+        )
+    return InputError("It holds no rhythm strip. Export the ECG with its waveforms.")
+
+
+def join(groups: Sequence[Sequence[Strip]], *, has_median: bool = False, **facts: Any) -> Contents:
     """Contents from groups of simultaneous strips, of which those of one set of leads are used."""
     groups = [group for group in groups if group and all(len(strip.stored) for strip in group)]
     if not groups:
-        raise InputError("It holds no rhythm strip. Export the ECG with its waveforms.")
+        raise no_rhythm_error(has_median=has_median)
     warnings: list[str] = facts.pop("warnings", [])
     largest = max(groups, key=lambda g: (sum(len(s.stored) for s in g if s.is_ecg), len(g)))
     used: list[Sequence[Strip]] = []
