@@ -137,9 +137,9 @@ def _from_xli(raw: bytes, count: int, n_samples: int) -> Iterator[Ints]:
 
 def _from_lzw(packed: bytes, most_bytes: int) -> bytearray:
     bits = np.unpackbits(np.frombuffer(packed, np.uint8))
-    bits = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
+    rows = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
     known, last, unpacked = [bytes([byte]) for byte in range(256)], b"", bytearray()
-    for code in (bits @ (1 << np.arange(_CODE_BITS)[::-1])).tolist():
+    for code in (rows @ (1 << np.arange(_CODE_BITS)[::-1])).tolist():
         if code == _END_CODE:
             break
         if len(unpacked) > most_bytes:

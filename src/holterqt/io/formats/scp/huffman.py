@@ -54,12 +54,12 @@ def tables_in(section: bytes) -> list[Table]:
         if not 0 < n_codes <= _MOST_CODES:
             raise InputError(f"A Huffman table in it has {n_codes:,} codes. Export the ECG again.")
         fields = (struct.unpack_from("<3BhI", section, at + 2 + 9 * i) for i in range(n_codes))
-        tables.append(Table([_code(*each, n_tables=count) for each in fields]))
+        tables.append(Table([_code(count, *each) for each in fields]))
         at += 2 + 9 * n_codes
     return tables
 
 
-def _code(n_prefix: int, n_whole: int, mode: int, value: int, bits: int, n_tables: int) -> _Code:
+def _code(n_tables: int, n_prefix: int, n_whole: int, mode: int, value: int, bits: int) -> _Code:
     fits = n_prefix <= 32 and 0 <= n_whole - n_prefix <= 32 and n_whole > 0
     if not fits or (mode == 0 and not 1 <= value <= n_tables):
         raise InputError("A Huffman table in it holds an impossible code. Export the ECG again.")

@@ -52,7 +52,9 @@ def _sections(raw: bytes, warnings: list[str]) -> dict[int, bytes]:
     pointers = raw[_FILE_HEADER + _SECTION_HEADER : _FILE_HEADER + size]
     places = {
         number: (first - 1, length)
-        for number, length, first in struct.iter_unpack("<H2I", pointers[: len(pointers) // 10 * 10])
+        for number, length, first in struct.iter_unpack(
+            "<H2I", pointers[: len(pointers) // 10 * 10]
+        )
         if first and length > _SECTION_HEADER
     }
     whole = {n: raw[at : at + length] for n, (at, length) in places.items() if n <= _MEASUREMENTS}

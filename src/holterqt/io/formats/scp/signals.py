@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def _waveforms(section: bytes, count: int, tables: list[huffman.Table]) -> _Wave
         raise InputError("The scale, rate or coding of its samples is impossible. Export it again.")
     edges = np.cumsum([6 + 2 * count, *sizes]).tolist()
     leads_uv = []
-    for coded in (section[a:b] for a, b in zip(edges, edges[1:], strict=False)):
+    for coded in (section[a:b] for a, b in pairwise(edges)):
         if tables:
             values = np.array(huffman.decode(coded, tables), np.int64)
         else:
@@ -132,10 +133,13 @@ def _at_full_rate(
         begins, ends = max(begins, at), min(ends, last)
         if begins <= ends:
             is_whole &= (begins - at) % factor == 0
-            places += [np.arange(at, begins, factor) + (factor - 1) / 2, np.arange(begins, ends + 1)]
+            places += [
+                np.arange(at, begins, factor) + (factor - 1) / 2,
+                np.arange(begins, ends + 1),
+            ]
             at = ends + 1
     places.append(np.arange(at, last + 2 - factor, factor) + (factor - 1) / 2)
-    known = np.concatenate(places)
+    known = np.concatenate(places).astype(float)
     # Programs differ on what becomes of the samples left over before a protected stretch, and a
     # wrong guess would shift all that follows. Padding can add up to 15 values.
     if not (is_whole and len(known) and 0 <= len(values) - len(known) <= 16):
