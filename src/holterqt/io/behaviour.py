@@ -5,10 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.stage import Bools, Floats
 
 Behaviour = Literal[
-    "voltage", "constant", "a clock or a phase", "a flag or a rate", "a slow trend", "noise"
+    "voltage",
+    "constant",
+    "a clock or a phase",
+    "a flag or a rate",
+    "a slow trend",
+    "noise",
+    "something else than a heart",
 ]
 
 _FEWEST_LEVELS = 5
@@ -19,6 +25,10 @@ _ONE_WAY_SHARE = 0.95
 # interpolated rates bend far less.
 _SHORT_S, _LONG_S = 0.02, 0.16
 _LEAST_SHARPNESS = 0.16
+# How far a probe's tallest peak stands above its usual change: 2 to 6 in noise, drift and steps,
+# and typically 20 in an ECG.
+_CLEAR_CONTRAST, _MOST_BY_CHANCE = 5.5, 6.5
+_LEAST_AGREEMENT = 0.15
 
 
 def behaviour_of(windows: Sequence[Floats], fs_hz: float) -> Behaviour:
@@ -38,6 +48,29 @@ def behaviour_of(windows: Sequence[Floats], fs_hz: float) -> Behaviour:
     short, long = (_bend(probes, max(round(span_s * fs_hz), 1)) for span_s in (_SHORT_S, _LONG_S))
     sharp = (short > _LEAST_SHARPNESS * long)[long > 0]
     return "voltage" if 4 * sharp.sum() >= len(sharp) else "a slow trend"
+
+
+def without_heartbeats(windows: Sequence[Floats], fs_hz: float) -> Bools:
+    """Which channels show no QRS of their own, nor anything when another channel clearly does."""
+    probes = np.nan_to_num(np.array(windows, float) - np.array(windows)[:, :1])
+    # The width cancels hum of 50 Hz, and the lag that of 60 Hz.
+    width, lag = max(round(fs_hz / 50), 1), round(3 * fs_hz / 60)
+    sums = np.cumsum(probes, axis=1)
+    smooth = sums[:, width:] - sums[:, :-width]
+    rise, fall = (
+        smooth[:, lag:-lag] - side for side in (smooth[:, : -2 * lag], smooth[:, 2 * lag :])
+    )
+    # A QRS comes back to where it began, which a step does not.
+    peaks = np.where(rise * fall > 0, np.minimum(abs(rise), abs(fall)), 0)
+    tallest = peaks.max(axis=1)
+    with np.errstate(all="ignore"):
+        usual = np.maximum(np.median(abs(rise), axis=1), 0.01 * tallest)
+        contrast = np.ma.median(np.ma.masked_invalid(tallest / usual), axis=0).filled(0)
+        clearest = contrast.argmax()
+        flat = peaks.reshape(-1, len(contrast)).T
+        agreement = np.nan_to_num(np.atleast_2d(np.corrcoef(flat))[clearest])
+    is_plain = contrast[clearest] > np.maximum(_CLEAR_CONTRAST, 1.5 * contrast)
+    return np.asarray(is_plain & (contrast < _MOST_BY_CHANCE) & (agreement < _LEAST_AGREEMENT))
 
 
 def _bend(probes: Floats, lag: int) -> Floats:

@@ -1,10 +1,13 @@
 """Which of a file's channels are ECG leads: by name, by unit, and by how their values behave."""
 
+import re
 from collections.abc import Sequence
+
+import numpy as np
 
 from holterqt.errors import InputError
 from holterqt.io import units
-from holterqt.io.behaviour import behaviour_of
+from holterqt.io.behaviour import behaviour_of, without_heartbeats
 from holterqt.io.channels import Channel
 from holterqt.io.leads import (
     FRANK_LEADS,
@@ -63,6 +66,9 @@ def by_behaviour(
 ) -> list[int]:
     """The positions of those that could be a voltage. `windows` are (samples, channels)."""
     found = [behaviour_of([w[:, i] for w in windows], fs_hz) for i in range(len(channels))]
+    for i in np.flatnonzero(without_heartbeats(windows, fs_hz)).tolist():
+        if found[i] in ("voltage", "noise", "a slow trend") and not _is_named_lead(channels[i]):
+            found[i] = "something else than a heart"
     # A lead that is off or has a small QRS is still a lead, and the analysis reports on it.
     weak = [i for i, behaviour in enumerate(found) if behaviour in ("constant", "a slow trend")]
     # Hum can drown a lead, and is removed later.
@@ -85,6 +91,11 @@ def by_behaviour(
     if left_out:
         warnings.append(f"Left out for not behaving like an ECG: {listed(left_out, 6)}.")
     return kept or list(range(len(channels)))
+
+
+def _is_named_lead(channel: Channel) -> bool:
+    """The columns of a nameless matrix are called ECG1, ECG2 and so on, whatever they hold."""
+    return kind_of(channel.name) == "ecg" and not re.fullmatch(r"ECG\d+", channel.name)
 
 
 def _is_surely_a_lead(channel: Channel) -> bool:

@@ -40,7 +40,7 @@ _OTHER = re.compile(
 )
 _UNNAMED = re.compile(
     r"((ch|chan|channel|col|column|sig|signal|kanal|canal|data|value|values|amplitude|voltage"
-    r"|trace|record.*signal)[\s_#-]*\d*|\d*|[mu]v|lead)"
+    r"|trace|record.*signal)[\s_#(\[-]*\d*[)\]]?|\d*|[mu]v|lead)"
 )
 # EEG machines put their own type before every channel's name: "EEG EKG1-REF".
 _WRONG_TYPE = re.compile(r"^(e[emox]g|pol|misc)[\s_:-]+(?=e[ck]g)")

@@ -1,8 +1,10 @@
 """HDF5 files, among them MATLAB's of version 7.3. Links to other files are never followed."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Contents
 from holterqt.io.formats.arrays.signals import contents_of
-from holterqt.io.formats.arrays.variables import Variable, check_count
+from holterqt.io.formats.arrays.variables import Variable, as_text, check_count, element
 
 NAME = "HDF5"
 
@@ -21,6 +23,9 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # A larger compressed chunk would be unpacked again for every slice, so its array is held whole.
 _MAX_CHUNK_BYTES = 1 << 22
 _MAX_SMALL_BYTES = 1 << 20
+_MAX_NOTE_BYTES = 256
+# References may run in a circle.
+_MAX_DEPTH = 16
 
 
 def matches(head: bytes) -> bool:
@@ -52,29 +57,43 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _variables(path: Path, file: Any) -> Iterator[Variable]:
-    import h5py
-
-    # Only hard links are visited.
-    names: list[str] = ["/"]
-    file.visit(names.append)
-    check_count(len(names))
     held_bytes = 0
-    for name in names:
-        # MATLAB keeps the contents of cells and objects under "#refs#" and "#subsystem#".
-        if name.startswith("#"):
-            continue
-        node, place = file[name], tuple(filter(None, name.split("/")))
+    for count, (place, node) in enumerate(_nodes(file)):
+        check_count(count)
         yield from _attributes(node, place)
-        if isinstance(node, h5py.Dataset) and _is_stored_here(node):
+        if hasattr(node, "dtype") and _is_stored_here(node):
             held_bytes += node.nbytes if _is_held_whole(node) else 0
             limits.check_whole_file(held_bytes)
             yield from _dataset(path, node, place)
 
 
+def _nodes(file: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every group and dataset. MATLAB's cells and structure arrays refer to theirs elsewhere."""
+    waiting: deque[tuple[tuple[str, ...], Any]] = deque([((), file)])
+    while waiting:
+        check_count(len(waiting))
+        place, top = waiting.popleft()
+        names: list[str] = []
+        if not hasattr(top, "dtype"):
+            # Only hard links are visited.
+            top.visit(names.append)
+        # MATLAB keeps the contents of cells and objects under "#refs#" and "#subsystem#".
+        below = (((*place, *name.split("/")), top[name]) for name in names if name[0] != "#")
+        for within, node in chain([(place, top)], below):
+            yield within, node
+            cells = _cells(node) if len(within) < _MAX_DEPTH else []
+            is_field = len(within) > 1 and node.attrs.get("MATLAB_class") != b"cell"
+            for number, cell in enumerate(() if _are_words(cells) and not is_field else cells, 1):
+                own = element(
+                    within, number, is_field=is_field, is_group=not hasattr(cell, "dtype")
+                )
+                waiting.append((own if len(cells) > 1 else within, cell))
+
+
 def _attributes(node: Any, place: tuple[str, ...]) -> Iterator[Variable]:
     for name in node.attrs:
         with suppress(OSError, TypeError, ValueError):
-            value = _plain(np.asarray(node.attrs[name]))
+            value = as_text(np.asarray(node.attrs[name]))
             if value.size <= limits.MAX_CHANNELS:
                 yield Variable.of((*place, name), value)
 
@@ -100,8 +119,9 @@ def _dataset(path: Path, dataset: Any, place: tuple[str, ...]) -> Iterator[Varia
     if kind == b"char":
         if _is_small(dataset):
             yield Variable.of(place, _matlab_text(dataset))
-    elif kind == b"cell" or (dataset.dtype.metadata and "ref" in dataset.dtype.metadata):
-        yield from _cells(path, dataset, place) if _is_small(dataset) else ()
+    elif _holds_references(dataset):
+        if (cells := _cells(dataset)) and _are_words(cells):
+            yield Variable.of(place, np.array(["".join(_matlab_text(c)) for c in cells], str))
     elif "MATLAB_object_decode" not in dataset.attrs:
         for field in dataset.dtype.names or (None,):
             yield _array(path, dataset, field, (*place, field) if field else place)
@@ -119,35 +139,33 @@ def _array(path: Path, dataset: Any, field: str | None, place: tuple[str, ...]) 
         with _opened(path) as file:
             return read(file[name], index)
 
-    if _is_held_whole(dataset):
-        return Variable.of(place, _plain(read(dataset, ...)))
+    # Beside a field of samples, another may name each record's lead or give its rate.
+    is_note = field and dataset.size <= limits.MAX_LEADS and dtype.itemsize <= _MAX_NOTE_BYTES
+    if is_note or _is_held_whole(dataset):
+        return Variable.of(place, as_text(read(dataset, ...)))
     return Variable(place, dataset.shape + dtype.shape, dtype.base, at)
 
 
-def _cells(path: Path, references: Any, place: tuple[str, ...]) -> Iterator[Variable]:
-    cells = [references.file[reference] for reference in references[...].ravel() if reference]
-    cells = [cell for cell in cells if hasattr(cell, "dtype") and _is_stored_here(cell)]
-    kinds = [cell.attrs.get("MATLAB_class") for cell in cells]
-    if all(kind == b"char" for kind in kinds) and all(map(_is_small, cells)):
-        yield Variable.of(place, np.array(["".join(_matlab_text(cell)) for cell in cells], str))
-        return
-    for number, cell in enumerate(cells, 1):
-        if cell.dtype.kind in "iuf":
-            limits.check_whole_file(cell.nbytes * len(cells) * _is_held_whole(cell))
-            own = (*place[:-1], f"{{{number}}}", place[-1]) if len(cells) > 1 else place
-            yield _array(path, cell, None, own)
+def _cells(node: Any) -> list[Any]:
+    """What a dataset of references refers to, but for groups that are not MATLAB's structures."""
+    if not (_holds_references(node) and _is_stored_here(node) and _is_small(node)):
+        return []
+    cells = (node.file[reference] for reference in node[...].ravel() if reference)
+    return [cell for cell in cells if hasattr(cell, "dtype") or "MATLAB_class" in cell.attrs]
+
+
+def _holds_references(node: Any) -> bool:
+    return hasattr(node, "dtype") and "ref" in (node.dtype.metadata or ())
+
+
+def _are_words(cells: list[Any]) -> bool:
+    return all(
+        cell.attrs.get("MATLAB_class") == b"char" and _is_stored_here(cell) and _is_small(cell)
+        for cell in cells
+    )
 
 
 def _matlab_text(dataset: Any) -> NDArray[np.str_]:
     """MATLAB stores each row of characters as a column of UTF-16 codes."""
     rows = np.atleast_2d(dataset[...]).T.astype("<u2")
     return np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows], str)
-
-
-def _plain(array: NDArray[Any]) -> NDArray[Any]:
-    """Any kind of string as NumPy's text."""
-    if array.dtype.kind not in "SO":
-        return array
-    cells = array.ravel().tolist()
-    words = [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells]
-    return np.array(words, str).reshape(array.shape)

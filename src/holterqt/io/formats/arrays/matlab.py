@@ -15,7 +15,7 @@ from holterqt.io import limits
 from holterqt.io.channels import Contents
 from holterqt.io.formats.arrays import matlab_elements
 from holterqt.io.formats.arrays.signals import contents_of
-from holterqt.io.formats.arrays.variables import Variable, check_count
+from holterqt.io.formats.arrays.variables import Variable, check_count, element
 
 NAME = "MATLAB"
 # A WFDB record may keep its samples in such a file, and its header then says more.
@@ -102,8 +102,9 @@ def _cells(
     if len(words) == len(cells):
         yield Variable.of((*place, name), np.array(["".join(word.ravel()) for word in words], str))
     for number, cell in enumerate(cells if structure or len(words) < len(cells) else (), 1):
-        within = (*place[:-1], f"{place[-1]}({number})") if structure else (*place, f"{{{number}}}")
-        yield from _flattened((*within, name), cell)
+        is_group = isinstance(cell, np.ndarray) and bool(cell.dtype.names)
+        own = element((*place, name), number, is_field=structure, is_group=is_group)
+        yield from _flattened(own, cell)
 
 
 def _labchart(stored: dict[str, NDArray[Any]]) -> list[Variable]:

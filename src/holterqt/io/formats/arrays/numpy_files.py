@@ -18,11 +18,14 @@ from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.arrays.signals import contents_of
-from holterqt.io.formats.arrays.variables import Variable, check_count
+from holterqt.io.formats.arrays.variables import Variable, as_text, check_count
 from holterqt.io.formats.common.binary import read_values, take_columns
 from holterqt.io.opening import ZIP_MAGIC
 
 NAME = "NumPy"
+
+# The shape, whether the order is Fortran's, and the type.
+_Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 _DAMAGE = (ValueError, EOFError, SyntaxError, TokenError, TypeError, OverflowError, MemoryError)
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError)
@@ -38,9 +41,13 @@ def load(path: Path, fs_hz: float | None) -> Contents:
     with open(path, "rb") as file, _refusing_damage():
         zipped = file.read(2) == b"PK"
         file.seek(0)
-        if not zipped:
-            return _load_array(path, file)
-        variables = list(_archived_variables(file))
+        if zipped:
+            variables = list(_archived_variables(file))
+        elif (header := _header(file))[2].names:
+            limits.check_whole_file(size := path.stat().st_size)
+            variables = list(_variables("data", header, file.read(size)))
+        else:
+            return _load_array(path, file, header)
     return contents_of(variables, NAME, fs_hz)
 
 
@@ -56,7 +63,7 @@ def _refusing_damage() -> Iterator[None]:
         raise InputError("The NumPy file is damaged or cut off. Save it again.") from None
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _header(file: IO[bytes]) -> _Header:
     first_version = npy.read_magic(file) == (1, 0)
     return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
 
@@ -76,8 +83,8 @@ def _orient(
     return max(rows, columns), min(rows, columns), columns > rows
 
 
-def _load_array(path: Path, file: IO[bytes]) -> Contents:
-    shape, fortran, dtype = _header(file)
+def _load_array(path: Path, file: IO[bytes], header: _Header) -> Contents:
+    shape, fortran, dtype = header
     repairs: list[str] = []
     n_samples, n_leads, transposed = _orient(shape, dtype, repairs)
     offset, claimed = file.tell(), n_samples
@@ -114,9 +121,16 @@ def _archived_variables(file: IO[bytes]) -> Iterator[Variable]:
         limits.check_whole_file(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             with archive.open(member) as stream:
-                shape, fortran, dtype = _header(stream)
-                if not dtype.hasobject:
-                    values = np.frombuffer(stream.read(member.file_size), dtype, math.prod(shape))
-                    array = values.reshape(shape, order="F" if fortran else "C")
-                    name = member.filename.removesuffix(".npy")
-                    yield Variable.of((name,), array.astype(str) if dtype.kind == "S" else array)
+                name = member.filename.removesuffix(".npy")
+                yield from _variables(name, _header(stream), stream.read(member.file_size))
+
+
+def _variables(name: str, header: _Header, raw: bytes) -> Iterator[Variable]:
+    """An array, or each field of its records."""
+    shape, fortran, dtype = header
+    if not dtype.hasobject:
+        values = np.frombuffer(raw, dtype, math.prod(shape))
+        array = values.reshape(shape, order="F" if fortran else "C")
+        for field in dtype.names or ("",):
+            place, part = ((name, field), array[field]) if field else ((name,), array)
+            yield Variable.of(place, as_text(part) if part.size <= limits.MAX_CHANNELS else part)

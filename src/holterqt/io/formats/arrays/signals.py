@@ -14,11 +14,11 @@ from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.arrays.variables import Surroundings, Variable
 from holterqt.io.formats.common.binary import take_columns
+from holterqt.io.formats.common.header_facts import name_and_unit
 from holterqt.io.formats.common.spool import Spool
 from holterqt.io.formats.common.timing import TimeColumn, rate_and_runs
-from holterqt.io.leads import kind_of
+from holterqt.io.leads import STANDARD_LEADS, kind_of
 from holterqt.io.tables.headings import is_time
-from holterqt.io.tables.text_files import split_unit
 from holterqt.wording import listed
 
 # Names that say "the samples", and nothing of what they are.
@@ -26,7 +26,13 @@ _SAMPLES = re.compile(r"(?i)samples|(p_|d_)?signals?|sig|data|val|(block\d_)?val
 _NAME_KEYS = (
     *("leads", "leadnames", "signame", "signames", "signalnames", "channels", "channelnames"),
     *("chnames", "sensor", "labels", "label", "titles", "title", "columns", "block0items"),
+    *("lead", "leadname", "channel", "channelname", "chname"),
 )
+# These may as well hold a person's name, so they count only if they plainly name a signal.
+_VAGUE_NAME_KEYS = ("name", "names", "id")
+_LONGEST_PLAIN_NAME = 10
+# A group, or an element of a structure array, that stands for one channel: "Ch1", "leads(2)".
+_CHANNEL_GROUP = re.compile(r"(?i)(ch(?:ans?|annels?)?|leads?|sig(?:nals?)?|e[ck]g)[ _(]?(\d+)\)?")
 _UNIT_KEYS = ("units", "unit")
 _FACTOR_KEYS = ("conversion", "scalefactor")
 # Some programs multiply by these and others divide, so they only show that the unit is not yet met.
@@ -80,7 +86,12 @@ def contents_of(variables: Sequence[Variable], format: str, given_hz: float | No
     matrices = _without_event_lists(matrices)
     # "data" is the ECG unless another array is called so.
     default = "" if any(kind_of(_own_name(m.variable)[0]) == "ecg" for m in matrices) else "ECG"
-    columns = [column for matrix in matrices for column in _columns(matrix, variables, default)]
+    in_group = Counter(m.variable.path[:-1] for m in matrices if not is_time(m.variable.path[-1]))
+    columns = [
+        column
+        for matrix in matrices
+        for column in _columns(matrix, variables, default, in_group[matrix.variable.path[:-1]] == 1)
+    ]
     clocks = [column for column in columns if _is_clock(column)]
     columns = _told_apart([column for column in columns if column not in clocks])
 
@@ -119,21 +130,26 @@ def _without_event_lists(matrices: list[_Matrix]) -> list[_Matrix]:
     ]
 
 
-def _columns(matrix: _Matrix, variables: Sequence[Variable], default: str) -> list[_Column]:
+def _columns(
+    matrix: _Matrix, variables: Sequence[Variable], default: str, is_alone: bool
+) -> list[_Column]:
+    """`is_alone` says that no other signal is in the same group or structure."""
     variable, count = matrix.variable, matrix.n_columns
     around = Surroundings(variable, variables)
     name, unit = _own_name(variable)
-    holds_samples = not name or kind_of(name) in ("ecg", "unnamed") or count > 1
-    labels = around.words(_NAME_KEYS, count) if holds_samples else None
-    if labels is None and (not name or kind_of(name) == "ecg"):
-        _check_name_count(around, count)
-    if count == 1 and kind_of(name) == "ecg" and labels and kind_of(labels[0]) != "ecg":
-        labels = None
+    # Some programs give each channel a group of its own, whatever they call its samples there.
+    in_own_group = is_alone and count == 1 and len(variable.path) > 1
+    in_own_group &= kind_of(name) != "other" and not is_time(name)
+    group = _CHANNEL_GROUP.fullmatch(variable.path[-2]) if in_own_group else None
+    if group and ("(" in name or name not in (group[0], *STANDARD_LEADS)):
+        name = f"{'ECG' if re.search('(?i)e[ck]g', group[1] + name) else 'ch'}{group[2]}"
+    labels = _labels(around, name, count, in_own_group)
     names = labels or _numbered(name or default or variable.path[-1], count)
     units = around.words(_UNIT_KEYS, count) or (around.words(_UNIT_KEYS, 1) or [""]) * count
     factor = next((n for v in around.named(_FACTOR_KEYS) for n in v.numbers()), None)
     if factor is None and variable.dtype.kind != "f" and any(around.named(_GAIN_KEYS)):
         units = [""] * count
+    is_channel = group or (in_own_group and labels) or _SAMPLES.fullmatch(variable.path[-1])
     channels = (
         Channel(
             name=label,
@@ -141,20 +157,40 @@ def _columns(matrix: _Matrix, variables: Sequence[Variable], default: str) -> li
             scale=factor or 1.0,
             fs_hz=None,
             n_samples=matrix.n_samples,
-            recording=_recording_of(matrix, label),
+            recording=_recording_of(matrix, own_group=bool(is_channel)),
         )
-        for (label, own_unit), stated_unit in zip(map(split_unit, names), units, strict=True)
+        for (label, own_unit), stated_unit in zip(map(name_and_unit, names), units, strict=True)
     )
     return [_Column(matrix, position, channel) for position, channel in enumerate(channels)]
 
 
+def _labels(around: Surroundings, name: str, count: int, in_own_group: bool) -> list[str] | None:
+    """The names that the small variables give to the columns of an array called `name`."""
+    holds_samples = not name or kind_of(name) in ("ecg", "unnamed") or count > 1
+    labels = around.words(_NAME_KEYS, count) if holds_samples else None
+    if labels is None and (holds_samples or in_own_group):
+        found = (around.words((key,), count) for key in (*_NAME_KEYS, *_VAGUE_NAME_KEYS))
+        labels = next((words for words in found if words and any(map(_is_plain, words))), None)
+    if labels is None and (not name or kind_of(name) == "ecg"):
+        _check_name_count(around, count)
+    if count == 1 and kind_of(name) == "ecg" and labels and kind_of(labels[0]) != "ecg":
+        return labels if in_own_group and _is_plain(labels[0]) else None
+    return labels
+
+
+def _is_plain(label: str) -> bool:
+    return len(label) <= _LONGEST_PLAIN_NAME and kind_of(label) in ("ecg", "other")
+
+
 def _own_name(variable: Variable) -> tuple[str, str]:
     """Its name and the unit in that. An array called "data" goes by the group that it is in."""
-    name, unit = split_unit(variable.path[-1])
+    name, unit = name_and_unit(variable.path[-1])
     if not _SAMPLES.fullmatch(name):
         return name, unit
     group = variable.path[-2] if len(variable.path) > 1 else ""
-    return group if group and kind_of(group) != "unknown" else "", unit
+    # The elements of a structure array go by its name: d(1) is not lead I.
+    is_known = group and kind_of(re.sub(r"\(\d+\)$", "", group)) != "unknown"
+    return group if is_known else "", unit
 
 
 def _check_name_count(around: Surroundings, count: int) -> None:
@@ -171,24 +207,26 @@ def _numbered(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name} {i + 1}" for i in range(count)]
 
 
-def _recording_of(matrix: _Matrix, label: str) -> str:
+def _recording_of(matrix: _Matrix, *, own_group: bool) -> str:
     """Equal for what may be leads of one recording: vectors of one length in one place."""
     path = matrix.variable.path
-    # Some programs give each channel a group of its own.
-    own_group = _SAMPLES.fullmatch(path[-1])
-    if matrix.n_columns > 1 or (own_group and label == "ECG1"):
+    if matrix.n_columns > 1:
         return "/".join(path)
     return f"{'/'.join(path[: -2 if own_group else -1])}:{matrix.n_samples}"
 
 
 def _told_apart(columns: list[_Column]) -> list[_Column]:
-    """A name that several arrays share is given the place of each."""
+    """A name that several arrays share is given the place of each, as of several recordings."""
     sharing = Counter(name for name, _ in {(c.channel.name, c.matrix) for c in columns})
 
     def placed(column: _Column) -> Channel:
         path = column.matrix.variable.path
         name = f"{'/'.join(path[:-1] or path)[-28:]}/{column.channel.name}"
-        return replace(column.channel, name=name, is_ecg=kind_of(column.channel.name) == "ecg")
+        recording = column.channel.recording
+        if len(path) > 1 and not _CHANNEL_GROUP.fullmatch(path[-2]):
+            recording += f":{path[:-1]}"
+        is_ecg = kind_of(column.channel.name) == "ecg"
+        return replace(column.channel, name=name, is_ecg=is_ecg, recording=recording)
 
     return [replace(c, channel=placed(c)) if sharing[c.channel.name] > 1 else c for c in columns]
 

@@ -64,6 +64,29 @@ class Variable:
         return [float(number[1]) for number in written if number and float(number[1]) > 0]
 
 
+def as_text(array: NDArray[Any]) -> NDArray[Any]:
+    """Any kind of string as NumPy's text."""
+    if array.dtype.kind not in "SO":
+        return array
+    cells = array.ravel().tolist()
+    words = [c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells]
+    return np.array(words, str).reshape(array.shape)
+
+
+def element(
+    place: tuple[str, ...], number: int, *, is_field: bool, is_group: bool
+) -> tuple[str, ...]:
+    """The path of s(number).field, given that of s.field; or of c{number}, given that of c."""
+    *outer, name = place
+    if is_field:
+        return (*outer[:-1], f"{outer[-1]}({number})", name)
+    if is_group:
+        return (*outer, f"{name}({number})")
+    if re.fullmatch(r"(?i)ch(ans?|annels?)?|leads?", name):
+        return (*outer, f"{name}({number})", "data")
+    return (*outer, f"{{{number}}}", name)
+
+
 def check_count(n_variables: int) -> None:
     if n_variables > MAX_VARIABLES:
         raise InputError(

@@ -1,6 +1,14 @@
-"""Sex, age and start as a header states them. What is impossible counts as not stated."""
+"""Names, sex, age and start as a header states them. What is impossible counts as not stated."""
 
 from datetime import date, datetime, time
+
+from holterqt.io.tables.text_files import split_unit
+
+
+def name_and_unit(label: str) -> tuple[str, str]:
+    """In a channel's label, "(1)" is its number and not a unit."""
+    name, unit = split_unit(label)
+    return (label.strip(), "") if unit == "1" else (name, unit)
 
 
 def sex_from(text: object) -> str | None:

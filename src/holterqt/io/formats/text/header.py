@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from holterqt.io.formats.common.header_facts import name_and_unit
 from holterqt.io.formats.text import notes as text_notes
 from holterqt.io.formats.text.stated_rates import is_rate_label, rate_in_cell
 from holterqt.io.leads import kind_of
@@ -155,7 +156,7 @@ def _describes(cells: list[str]) -> bool:
 
 
 def _with_units_from_names(header: Header) -> Header:
-    pairs = [text_files.split_unit(cell) for cell in header.names]
+    pairs = [name_and_unit(cell) for cell in header.names]
     below = header.units + [""] * len(pairs)
     if pairs:
         header.names = [name for name, _ in pairs]

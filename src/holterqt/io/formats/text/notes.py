@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 
 from holterqt.io.formats.common import header_facts
+from holterqt.io.formats.common.header_facts import name_and_unit
 from holterqt.io.formats.text.stated_rates import rates_in, watch_rate
 from holterqt.io.leads import STANDARD_LEADS, canonical_name, kind_of
 from holterqt.io.rates import StatedRate
@@ -58,9 +59,9 @@ def read_notes(lines: list[str]) -> Notes:
         elif labels := _LABELS.search(short):
             names = labels[1].strip(' ,;"')
             apart = r"\s*[,;\t]\s*" if re.search(r"(?i)[,;\t]|^lead ", names) else " +"
-            notes.labels = [text_files.split_unit(name) for name in re.split(apart, names)]
+            notes.labels = [name_and_unit(name) for name in re.split(apart, names)]
         elif (numbered := _NUMBERED.search(short)) and int(numbered[1]) == len(notes.labels) + 1:
-            notes.labels.append(text_files.split_unit(numbered[2].strip(' ,;"')))
+            notes.labels.append(name_and_unit(numbered[2].strip(' ,;"')))
         elif count := _CHANNEL_COUNT.fullmatch(short):
             _read_biopac(notes, lines[position + 1 :], int(count[1]))
         elif '"column"' in line:
