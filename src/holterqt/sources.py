@@ -134,6 +134,7 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
     from holterqt.beats.measure import measure
+    from holterqt.signal.layout import layout_of
 
     with ThreadPoolExecutor(1) as beside:
         identity = beside.submit(identity_of, recording.path, recording.files)
@@ -154,6 +155,7 @@ def source_of(
         "format": recording.format,
         "start": folder.strict(recording.start),
         "duration_s": recording.duration_s,
+        "signal_s": layout_of(recording).signal_s,
         "fs_hz": recording.fs_hz,
         "leads": list(recording.leads),
         "leads_used": list(measured.leads_used),
@@ -161,6 +163,7 @@ def source_of(
         "calibrated": recording.calibrated,
         "has_pacemaker": recording.has_pacemaker,
         "stated": {"sex": recording.sex, "age_years": recording.age_years},
+        "cart": asdict(recording.cart) if recording.cart else {},
         "stretches": [asdict(each) for each in measured.stretches],
         "labels_given": measured.labels_given,
         **entries([*repairs(recording.warnings), *measured.findings]),

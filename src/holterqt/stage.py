@@ -29,6 +29,8 @@ class Origin:
     # In ISO 8601, with or without a date.
     start: str | None = None
     duration_s: float = 0.0
+    # Less than the duration where a short ECG's leads are padded.
+    signal_s: float | None = None
     calibrated: bool = True
     has_pacemaker: bool = False
     age_years: float | None = None

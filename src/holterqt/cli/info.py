@@ -1,6 +1,7 @@
 """`holterqt info`: what a file holds, and how it would be read."""
 
 import json
+from dataclasses import asdict
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from holterqt.cli.common import console, options
+from holterqt.cli.common.outcome import cart_in_words
+from holterqt.findings import messages
 
 _HEADINGS = {"fs_hz": "Sampling rate", "duration_s": "Duration", "age_years": "Age"}
 _HEADINGS |= {"rows_with_a_qt": "Rows with a QT"}
@@ -43,6 +46,7 @@ def _about_recording(
     file: Path, leads: str | None, fs: float | None, units: str | None
 ) -> tuple[dict[str, Any], list[str]]:
     from holterqt.io.reading import read
+    from holterqt.signal.layout import layout_of
 
     recording = read(file, fs=fs, units=units, leads=leads)
     facts = {
@@ -58,8 +62,9 @@ def _about_recording(
         "sex": recording.sex,
         "age_years": recording.age_years,
         "has_pacemaker": recording.has_pacemaker or None,
+        "cart": asdict(recording.cart) if recording.cart else None,
     }
-    return facts, list(recording.warnings)
+    return facts, [*recording.warnings, *messages(layout_of(recording).findings)]
 
 
 def _about_intervals(file: Path) -> tuple[dict[str, Any], list[str]]:
@@ -91,6 +96,8 @@ def _shown(key: str, value: Any) -> str:
         return value.replace("T", " ") if value else "not stated"
     if key == "duration_s":
         return f"{timedelta(seconds=round(min(value, 1e12)))} ({value:,.6g} s)"
+    if key == "cart":
+        return cart_in_words(value)
     if key == "fs_hz":
         return f"{value:g} Hz"
     if isinstance(value, bool):

@@ -37,6 +37,7 @@ def assemble(
     if not chosen:
         raise lead_choice.no_lead_error(channels)
     chosen = _at_highest_rate(channels, _readable(channels, chosen, warnings), warnings)
+    chosen = _without_clips(contents, channels, chosen, fs, warnings)
     _check_one_recording([channels[i] for i in chosen])
     stated_hz, runs = channels[chosen[0]].fs_hz, contents.runs
     if contents.timing:
@@ -100,6 +101,29 @@ def _voltages(
     windows = list(unit_rules.probes(lambda a, b: read(a, b, chosen), n_samples, fs_hz))
     kept = lead_choice.by_behaviour([channels[i] for i in chosen], windows, fs_hz, warnings)
     return [chosen[position] for position in kept]
+
+
+def _without_clips(
+    contents: Contents,
+    channels: list[Channel],
+    chosen: list[int],
+    given_hz: float | None,
+    warnings: list[str],
+) -> list[int]:
+    """Beside a rhythm strip, median beats and the short leads of a paper layout are of no use."""
+    longest = max(chosen, key=lambda i: channels[i].n_samples)
+    clips = [i for i in chosen if 2 * channels[i].n_samples < channels[longest].n_samples]
+    if not clips:
+        return chosen
+    stated_hz = contents.timing(longest, [])[0] if contents.timing else channels[longest].fs_hz
+    fewest = limits.SHORTEST_STRIP_S * (stated_hz or given_hz or 0.0)
+    if not max(channels[i].n_samples for i in clips) < fewest <= channels[longest].n_samples:
+        return chosen
+    warnings.append(
+        f"Left out for lasting under {limits.SHORTEST_STRIP_S:g} s, like a median beat or a lead "
+        f"of a paper layout: {listed([channels[i].name for i in clips], 6)}."
+    )
+    return [i for i in chosen if i not in clips]
 
 
 def _check_one_recording(chosen: list[Channel]) -> None:

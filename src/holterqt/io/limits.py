@@ -8,6 +8,8 @@ MAX_LEADS = 64
 MAX_CHANNELS = 1024
 MIN_RATE_HZ = 50.0
 MAX_RATE_HZ = 20_000.0
+# Anything shorter is a median beat, or one column of a paper layout.
+SHORTEST_STRIP_S = 4.0
 # For the formats that can only be parsed whole: XML, DICOM, compressed arrays and tables.
 MAX_WHOLE_FILE_BYTES = 1 << 30
 

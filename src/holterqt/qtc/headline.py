@@ -24,7 +24,7 @@ from holterqt.qtc.doubts.recording import (
     doubts_about_rhythms,
     time_share,
 )
-from holterqt.qtc.doubts.remedies import commonest_reason
+from holterqt.qtc.doubts.remedies import commonest_reason, too_short
 from holterqt.qtc.doubts.shapes import split_by_shape, two_shapes
 from holterqt.qtc.doubts.t_end import ambiguous_throughout, other_ends, qtc_by_other_end
 from holterqt.qtc.estimate import Estimate
@@ -35,6 +35,8 @@ from holterqt.stage import Bools, Corrected, Floats, Origin, skipped
 
 # Beats whose RRs have a smaller SD than this say nothing of a slope.
 _LEAST_RR_SD_MS = 15
+# At a fast rate a paper layout's 2.5 s hold enough beats, but one QTc in six is then 25 ms off.
+_LEAST_SIGNAL_S = 2.9
 
 
 @dataclass(kw_only=True)
@@ -62,7 +64,8 @@ def choose_headline(
         try:
             measured.append(_checked_estimate(beats, part, origin, dynamics, settings))
         except NotMeasurableError as why:
-            refusals.append(Finding("not_measurable", str(why)))
+            cause = too_short(origin.signal_s, len(beats)) or str(why)
+            refusals.append(Finding("not_measurable", cause))
             continue
         counts, other_ms = np.isfinite(part.qtc_ms), qtc_by_other_end(beats, part, settings)
         result.qtc_ms = np.where(counts, part.qtc_ms, result.qtc_ms)
@@ -84,6 +87,8 @@ def choose_headline(
 def _checked_estimate(
     beats: Beats, part: Part, origin: Origin, dynamics: Dynamics, settings: QtcSettings
 ) -> tuple[Estimate, list[Finding]]:
+    if origin.signal_s is not None and origin.signal_s < _LEAST_SIGNAL_S:
+        raise NotMeasurableError(too_short(origin.signal_s, len(beats)))
     _require_beats(beats, part, settings)
     counts, other_shape = split_by_shape(beats, part.qtc_ms, settings)
     estimate, qtc_ms = _estimate(beats, part, counts, settings), part.qtc_ms[counts]

@@ -12,6 +12,7 @@ from holterqt.machine import quick
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.chunks import stretches_s
+from holterqt.signal.layout import layout_of
 from holterqt.signal.mains import hum_amplitude
 from holterqt.stage import Bools, Floats
 
@@ -47,8 +48,9 @@ def survey(recording: Recording, settings: SignalSettings) -> Survey:
 
 
 def _survey(recording: Recording, settings: SignalSettings) -> Survey:
-    names, departures = _preferred_leads(recording.leads, settings.leads)
-    findings = tuple(Finding("lead_left_out", message) for message in departures)
+    layout = layout_of(recording)
+    names, departures = _preferred_leads(layout.leads, settings.leads)
+    findings = layout.findings + tuple(Finding("lead_left_out", message) for message in departures)
     if recording.fs_hz < settings.coarse_below_hz:
         message = (
             f"At {recording.fs_hz:g} Hz the QRS is smeared, and QT reads too long: by some 20 ms "
@@ -56,6 +58,10 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
         )
         findings += (Finding("coarse_sampling", message),)
     probes = _probes(recording.select(names))
+    if layout.signal_s < recording.duration_s - 1:
+        # Every probe might reach into what pads a short lead.
+        first_s, stop_s = layout.first_s + 0.1, layout.first_s + layout.signal_s - 0.1
+        probes = np.ascontiguousarray(recording.select(names).read(first_s, stop_s).T)[None]
     if probes.shape[2] < recording.fs_hz:
         return Survey(names, 0.0, (), False, findings)
     alive = np.all(np.isfinite(probes), axis=2)

@@ -42,7 +42,15 @@ def matlab_7_3(path, variables):
         kind = "double"
         if isinstance(value, dict):
             inner = group.create_group(name)
-            return [store(inner, *item) for item in value.items()]
+            inner.attrs["MATLAB_class"] = np.bytes_("struct")
+            for item in value.items():
+                store(inner, *item)
+            return inner
+        if fields := getattr(getattr(value, "dtype", None), "names", None):
+            inner = store(group, name, {field: value[field] for field in fields})
+            for field in fields:
+                del inner[field].attrs["MATLAB_class"]
+            return inner
         if isinstance(value, str):
             kind, value = "char", np.frombuffer(value.encode("utf-16-le"), "<u2")
         elif np.asarray(value).dtype == object:
@@ -102,6 +110,97 @@ def test_each_layout_gives_the_leads_and_their_rate(tmp_path, heartbeats, layout
         np.testing.assert_allclose(recording.samples(100, 700), expected, atol=1e-6, err_msg=name)
         assert recording.format == ("HDF5" if write is hdf5 else "MATLAB")
         assert identify(tmp_path / name) == "recording"
+
+
+def structures(**fields):
+    """A structure array with one element for each of the fields' values."""
+    rows = list(zip(*fields.values(), strict=True))
+    array = np.empty(len(rows), [(name, object) for name in fields])
+    array[:] = rows
+    return array
+
+
+def cells(*values):
+    return structures(value=values)["value"]
+
+
+@pytest.mark.parametrize("write", [matlab, matlab_7_3])
+def test_an_element_for_each_lead_gives_every_lead(tmp_path, heartbeats, write):
+    a, b = heartbeats.T
+    twelve = [a, b] * 6
+    numbered = ",".join(f"ch{n}" for n in range(1, 13))
+    for variables, leads in (
+        ({"ch": structures(data=twelve)}, numbered),
+        ({"channels": cells(*twelve)}, numbered),
+        ({"ecg": structures(signal=[a, b])}, "ECG1,ECG2"),
+        ({"ch": structures(data=[a, b, a], name=["I", "V5", "Resp"])}, "I,V5"),
+        ({"d": structures(wave=[a, b], lead=["V1", "V2"], fs=[250, 250])}, "V1,V2"),
+        ({"s": cells({"data": a, "label": "I"}, {"data": b, "label": "II"})}, "I,II"),
+    ):
+        write(tmp_path / "leads", variables | {"fs": 250})
+        recording = read(tmp_path / "leads")
+        assert ",".join(recording.leads) == leads
+        np.testing.assert_allclose(recording.read()[:, :2], heartbeats, atol=1e-6)
+
+
+@pytest.mark.parametrize("write", [matlab, matlab_7_3])
+def test_an_element_for_each_person_is_no_lead(tmp_path, heartbeats, write):
+    for more in ({"name": ["Secretname", "Other"]}, {"lead": ["II", "II"]}):
+        write(tmp_path / "two", {"p": structures(data=heartbeats.T, **more), "fs": 250})
+        with pytest.raises(InputError, match="2 recordings") as refusal:
+            read(tmp_path / "two")
+        assert "Secret" not in str(refusal.value)
+
+
+def test_other_files_with_an_entry_for_each_lead(tmp_path, heartbeats):
+    records = np.array(
+        list(zip(["I", "V5"], heartbeats.T, strict=True)), [("name", "S4"), ("data", float, 750)]
+    )
+    np.save(tmp_path / "a.npy", records)
+    np.savez(tmp_path / "b.npz", ch=records)
+    hdf5(
+        tmp_path / "c",
+        {f"ch{n}": {"mv": r["data"], "name": r["name"]} for n, r in enumerate(records)},
+    )
+    with h5py.File(tmp_path / "d", "w") as file:
+        file["ch"] = records
+    np.savetxt(tmp_path / "e", heartbeats, delimiter=",", header="ch(1),ch(2)", comments="")
+    for path in tmp_path.iterdir():
+        recording = read(path, fs=250)
+        assert recording.leads == (("ch(1)", "ch(2)") if path.name == "e" else ("I", "V5")), path
+        np.testing.assert_allclose(recording.read(), heartbeats, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["noise", "drift", "steps", "rate"])
+def test_a_nameless_column_from_22_to_70_is_no_lead(tmp_path, heartbeats, kind):
+    ecg, noise = np.tile(heartbeats[:600], (4, 1)), np.random.default_rng(0).normal(size=2400)
+    other = {
+        "noise": noise,
+        "drift": noise.cumsum(),
+        "steps": noise[:96].repeat(25),
+        "rate": noise[:12].repeat(200) + noise / 50,
+    }[kind]
+    table = np.column_stack([ecg, 22 + 48 * (other - other.min()) / np.ptp(other)])
+    matlab(tmp_path / "a", {"val": table, "units": "mV"})
+    hdf5(tmp_path / "b", {"x": table})
+    np.save(tmp_path / "c", table)
+    np.savetxt(tmp_path / "d", table)
+    for path in tmp_path.iterdir():
+        np.testing.assert_allclose(read(path, fs=250).read(), ecg, atol=1e-6, err_msg=path.name)
+
+
+def test_a_nameless_lead_under_hum_is_still_a_lead(tmp_path, heartbeats):
+    hum = 2 * np.sin(2 * np.pi * np.arange(750)[:, None] / 250 * [0, 60])
+    np.save(tmp_path / "a.npy", heartbeats + hum)
+    assert read(tmp_path / "a.npy", fs=250).leads == ("ECG1", "ECG2")
+
+
+def test_beside_a_rhythm_strip_a_median_beat_is_left_out(tmp_path, heartbeats):
+    strip = np.tile(heartbeats, (3, 1))
+    matlab(tmp_path / "a", {"median": heartbeats[:300], "rhythm": strip, "fs": 250})
+    recording = read(tmp_path / "a")
+    np.testing.assert_allclose(recording.read(), strip, atol=1e-6)
+    assert "like a median beat" in recording.warnings[0]
 
 
 def test_version_4_is_read_and_its_rate_is_never_assumed(tmp_path, heartbeats):

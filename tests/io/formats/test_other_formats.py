@@ -9,6 +9,7 @@ import traceback
 import zipfile
 import zlib
 from contextlib import suppress
+from dataclasses import astuple
 from datetime import datetime
 
 import h5py
@@ -130,6 +131,63 @@ def test_dicom_is_read_without_its_preamble(saved, counts, kept):
     np.testing.assert_allclose(recording.read(), counts / 200, atol=1e-6)
 
 
+def test_a_file_with_only_a_median_beat_says_so(saved, counts):
+    only_median = muse(counts).replace(">Rhythm<", ">Median<")
+    for content in (aecg(("REPRESENTATIVE_BEAT", "20240301100000", counts[:, 0])), only_median):
+        with pytest.raises(InputError, match=r"only a median beat.*with its rhythm strip"):
+            read(saved(content))
+
+
+def test_a_rhythm_strip_outweighs_the_short_leads_beside_it(saved, counts):
+    column = muse(counts[:625]).partition("</Waveform>")[2].removesuffix("</RestingECG>")
+    leads = column[column.index("<LeadData>") : column.index("</Waveform>")]
+    columns = column.replace(leads, "".join(leads.replace(">II<", f">V{n}<") for n in (1, 2, 3)))
+    apart = read(saved(muse(counts).replace("</RestingECG>", f"{columns}</RestingECG>")))
+    assert (apart.leads, apart.duration_s) == (("II",), 4)
+    among = read(saved(muse(counts).replace("</Waveform></Rest", f"{leads}</Waveform></Rest")))
+    assert np.isfinite(among.read()).sum(axis=0).tolist() == [1000, 625]
+
+
+def test_aecg_gives_the_carts_intervals_and_not_a_persons_or_a_leads(saved, counts):
+    def note(code, value, unit="ms", inner=""):
+        return f"""<component><annotation><code code="MDC_ECG_{code}"/>
+        <value value="{value}" unit="{unit}"/>{inner}</annotation></component>"""
+
+    def cart(*sets):
+        marks = "".join(f"<subjectOf><annotationSet>{s}</annotationSet></subjectOf>" for s in sets)
+        content = aecg(("RHYTHM", "20240301100000", counts[:, 0]))
+        return read(saved(content.replace("</series>", f"{marks}</series>"))).cart
+
+    in_lead = """<support><supportingROI><component><boundary><code code="MDC_ECG_LEAD_II"/>
+    </boundary></component></supportingROI></support>"""
+    beats = "".join(note("BEAT", "", inner=note("TIME_PD_QT", ms)) for ms in (380, 384, 420))
+    whole = note("TIME_PD_QT", 0.39, "s") + note("TIME_PD_QTcF", 401) + note("HEART_RATE", 66)
+    assert cart(beats + note("TIME_PD_QT", 300, inner=in_lead)).qt_ms == 384
+    assert astuple(cart(beats, whole)) == (390, 401, "fridericia", 401, 66, None, None)
+    assert cart(f"<author><a><assignedPerson/></a></author>{whole}") is None
+    assert cart(f"<author><a><softwareName>holterqt 1</softwareName></a></author>{beats}") is None
+
+
+def test_dicom_gives_the_carts_intervals_and_not_a_leads(saved, counts):
+    dataset = pydicom.dcmread(io.BytesIO(dicom(counts)))
+    dataset.WaveformAnnotationSequence = [
+        item(
+            ConceptNameCodeSequence=[item(CodeValue=code, CodeMeaning=meaning)],
+            ReferencedWaveformChannels=[1, channel],
+            NumericValue=value,
+        )
+        for code, meaning, channel, value in (
+            ("5.13.5-11", "QT Interval", 2, 350),
+            ("2:16160", "QT duration, global", 0, 390),
+            ("2:15880", "QTc global using Bazett formula", 0, 436),
+            ("own", "RR Interval", 0, 800),
+            ("5.13.5-7", "PR Interval", 0, 0),
+        )
+    ]
+    cart = read(saved(written(dataset.save_as))).cart
+    assert astuple(cart) == (390, 436, "bazett", None, 75, None, None)
+
+
 @pytest.mark.parametrize("entity", ['"expanded"', 'SYSTEM "other.txt"'])
 def test_xml_entities_are_not_expanded(saved, entity):
     with pytest.raises(InputError, match="entities"):
@@ -164,13 +222,12 @@ def test_npz_may_state_rate_leads_and_unit(saved, counts):
         (gzip.compress(b"%PDF-1.7\n"), "PDF"),
         (b"ALIVE\0\0\0\4\0\0\0info", "Kardia"),
         (b"XDF:\1\x3a\1\0<?xml", "XDF"),
-        ('<?xml version="1.0"?>\n<!-- a --><restingecgdata>'.encode("utf-16"), "Philips"),
-        ("<ns:restingecgdata a='1'>".encode("utf-16-be"), "Philips"),
+        ('<?xml version="1.0"?>\n<!-- a --><SchillerEDI>'.encode("utf-16"), "Schiller"),
+        ("<ns:CardiologyXML a='1'>".encode("utf-16-be"), "CardioSoft"),
         ('{"ecg": [1, 2]}'.encode("utf-32"), "JSON"),
-        (bytes(16) + b"SCPECG" + bytes(200), "SCP-ECG.*Convert"),
+        (bytes(16) + b"SCPECG" + bytes(200), "no rhythm strip"),
         (b"\x89PNG\r\n\x1a\n", "image"),
         (b"<!DOCTYPE html><html>404</html>", "web page"),
-        (b'<?xml version="1.0"?>\n<restingecgdata>', "Philips"),
         (b'<?xml version="1.0"?>\n<svg/>', "neither HL7 aECG nor GE MUSE"),
         (b'{"ecg": [1, 2]}', "JSON"),
         (written(lambda file: np.save(file, np.array([{}]))), "object values"),
@@ -261,12 +318,12 @@ PARSERS = (
     *("ishne", "edf", "wfdb", "segments", "aecg", "muse", "dicom", "npy", "npz", "stamped text"),
     *("timed text", "intervals", "xlsx", "parquet", "periods"),
     *("matlab", "packed matlab", "old matlab", "hdf5", "gzip", "zip", "header rows", "listed"),
-    *("wfdb annotations", "ishne annotations"),
+    *("wfdb annotations", "ishne annotations", "scp", "bimodal scp", "philips", "biopac"),
 )
 
 
 @pytest.fixture
-def parsers(saved, counts, ishne_bytes, edf_bytes):
+def parsers(saved, counts, ishne_bytes, edf_bytes, scp_bytes, philips_text, acq_bytes):
     """For each parser, a sound file and the call that reads it."""
     saved(counts.tobytes(), "rec.dat")
     header = "rec 2 125 500 10:00:00 01/03/2024\nrec.dat 212x2:1+3 200(0)/mV 12 0 0 0 0 II\n"
@@ -299,6 +356,14 @@ def parsers(saved, counts, ishne_bytes, edf_bytes):
         "aecg": (aecg(("RHYTHM", "20240301100000", few[:, 0])), read_all),
         "muse": (muse(few), read_all),
         "dicom": (dicom(few), read_all),
+        # With checksums, most damage would not get as far as the decoding.
+        "scp": (scp_bytes([(1, 1, few[:, 0])], coding="own", checksums=0), read_all),
+        "bimodal scp": (
+            scp_bytes([(1, 1, counts[:120, 0])], beats=[25], bimodal=4, checksums=0),
+            read_all,
+        ),
+        "philips": (philips_text(few), read_all),
+        "biopac": (acq_bytes(few[:, 0]), read_all),
         "npy": (written(lambda file: np.save(file, few)), read_all),
         "npz": (written(lambda file: np.savez(file, ecg=few, fs=250)), read_all),
         "stamped text": ("# Sampling rate: 250 Hz\ntime;I;II\n;uV;uV\n" + stamped, read_all),
@@ -326,6 +391,8 @@ def parsers(saved, counts, ishne_bytes, edf_bytes):
 @pytest.mark.parametrize("name", PARSERS)
 def test_a_mutated_file_ends_in_a_result_or_in_our_own_error(parsers, saved, name):
     content, parse = parsers[name]
+    if name == "biopac":
+        pytest.importorskip("bioread")
     parse(saved(content))
     count, faults = int(os.environ.get("HOLTERQT_MUTATIONS", "60")), {}
     for changed in mutations(saved(content).read_bytes(), np.random.default_rng(7), count):

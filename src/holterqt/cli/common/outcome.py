@@ -43,13 +43,16 @@ def show_beats(summary: Summary, folder: Path, *, quiet: bool) -> None:
         console.table([*_input_rows(summary), ("Beat table", str(folder / "beats.parquet"))])
     _warn(summary)
     beats = summary["beats"]
+    if beats["valid"]:
+        return
+    from holterqt.qtc.doubts.remedies import too_short, way_out
+
+    if why := too_short(summary["recording"].get("signal_s"), beats["total"]):
+        _nothing_measurable(why)
     if not beats["total"]:
         _nothing_measurable("No heartbeat was found. Check the leads and the rate.")
-    if not beats["valid"]:
-        from holterqt.qtc.doubts.remedies import way_out
-
-        found = f"All beats were excluded ({_reasons(beats)})."
-        _nothing_measurable(f"{found} {way_out(beats['excluded'])}")
+    found = f"All beats were excluded ({_reasons(beats)})."
+    _nothing_measurable(f"{found} {way_out(beats['excluded'])}")
 
 
 def _warn(summary: Summary) -> None:
@@ -86,7 +89,22 @@ def _input_rows(summary: Summary) -> Rows:
         rows.append(("Excluded", _reasons(beats)))
     if summary["rhythm"]["af_burden"]:
         rows.append(("AF", f"{share_in_words(summary['rhythm']['af_burden'])} of the time"))
-    return [*rows, *_median_rows(summary)]
+    rows += _median_rows(summary)
+    return [*rows, ("Cart", cart_in_words(about["cart"]))] if about.get("cart") else rows
+
+
+def cart_in_words(cart: Summary) -> str:
+    """What the ECG cart stored. Its QTc is seldom by our formula, so that is always told."""
+    formula = cart["qtc_formula"] or "formula not stated"
+    parts = {
+        "qt_ms": "QT {:.0f} ms",
+        "heart_rate_bpm": "{:.0f} bpm",
+        "qrs_ms": "QRS {:.0f} ms",
+        "pr_ms": "PR {:.0f} ms",
+        "qtc_ms": f"QTc {{:.0f}} ms ({formula})",
+        "qtc_fridericia_ms": "" if formula == "fridericia" else "QTc {:.0f} ms (fridericia)",
+    }
+    return ", ".join(part.format(cart[key]) for key, part in parts.items() if part and cart[key])
 
 
 def _median_rows(summary: Summary) -> Rows:

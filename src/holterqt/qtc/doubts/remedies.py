@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from holterqt.beats.column_arrays import Beats, coded
+from holterqt.io.limits import SHORTEST_STRIP_S
 from holterqt.io.results.columns import REASONS
 
 _OTHER_LEADS = "Try the leads with the clearest T wave alone, with --leads."
@@ -33,6 +34,22 @@ _WAYS_OUT = {
     "edited": "Undo the edits in holterqt review, or remove them from edits.csv.",
 }
 _LOOK = "Look at the beats with holterqt review, which can restore or relabel them."
+_LONGEST_MEDIAN_S = 2.0
+
+
+def too_short(signal_s: float | None, n_beats: int) -> str:
+    """Why so short a signal gives no QTc, and the remedy; nothing for a longer one."""
+    if signal_s is None or signal_s >= SHORTEST_STRIP_S:
+        return ""
+    if n_beats <= 1 or signal_s < _LONGEST_MEDIAN_S:
+        return (
+            f"The signal lasts only {signal_s:.2g} s, like a single beat or a cart's median beat. "
+            "A QTc needs the RR intervals of several beats: export the ECG with its rhythm strip."
+        )
+    return (
+        f"The leads last only {signal_s:.2g} s each, as in a paper layout, which leaves too "
+        "few beats for a QTc. Export all 10 s of the leads, or a rhythm strip with them."
+    )
 
 
 def way_out(excluded: Mapping[str, int]) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from typing import Any
 
@@ -80,7 +80,8 @@ def join(groups: Sequence[Sequence[Strip]], *, has_median: bool = False, **facts
     if not groups:
         raise no_rhythm_error(has_median=has_median)
     warnings: list[str] = facts.pop("warnings", [])
-    largest = max(groups, key=lambda g: (sum(len(s.stored) for s in g if s.is_ecg), len(g)))
+    groups = [_padded(group) for group in groups]
+    largest = max(groups, key=_worth)
     used: list[Sequence[Strip]] = []
     for group in sorted(groups, key=lambda group: group[0].start_s):
         free = not used or group[0].start_s > _end_s(used[-1]) - 0.5 / group[0].fs_hz
@@ -95,6 +96,25 @@ def join(groups: Sequence[Sequence[Strip]], *, has_median: bool = False, **facts
     if any(len(s.stored) > n for group, n in zip(used, lengths, strict=True) for s in group):
         warnings.append("Its leads differ in length; all were cut to the shortest.")
     return _contents(used, lengths, warnings=warnings, **facts)
+
+
+def _worth(group: Sequence[Strip]) -> tuple[bool, int, int]:
+    """One rhythm strip is worth more than a dozen leads of 2.5 s."""
+    n_samples = [len(strip.stored) for strip in group if strip.is_ecg]
+    is_long = max(n_samples, default=0) >= limits.SHORTEST_STRIP_S * group[0].fs_hz
+    return is_long, sum(n_samples), len(group)
+
+
+def _padded(group: Sequence[Strip]) -> Sequence[Strip]:
+    """The leads of a paper layout are filled up with NaN, lest its rhythm strip be cut to them."""
+    lengths = [len(strip.stored) for strip in group]
+    if min(lengths) > 0.9 * max(lengths):
+        return group
+    limits.check_whole_file(8 * max(lengths) * len(group))
+    return [
+        replace(strip, stored=np.append(strip.stored, np.full(max(lengths) - length, np.nan)))
+        for strip, length in zip(group, lengths, strict=True)
+    ]
 
 
 def _end_s(group: Sequence[Strip]) -> float:
