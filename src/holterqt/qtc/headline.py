@@ -87,7 +87,7 @@ def choose_headline(
 def _checked_estimate(
     beats: Beats, part: Part, origin: Origin, dynamics: Dynamics, settings: QtcSettings
 ) -> tuple[Estimate, list[Finding]]:
-    if origin.signal_s is not None and origin.signal_s < _LEAST_SIGNAL_S:
+    if origin.signal_s and origin.signal_s < _LEAST_SIGNAL_S:
         raise NotMeasurableError(too_short(origin.signal_s, len(beats)))
     _require_beats(beats, part, settings)
     counts, other_shape = split_by_shape(beats, part.qtc_ms, settings)

@@ -36,13 +36,13 @@ class Layout:
 def layout_of(recording: Recording) -> Layout:
     """Of a paper layout the rhythm strips, or else one column; of any other recording all leads."""
     as_it_is = Layout(recording.leads, recording.duration_s)
-    if not 1 < recording.duration_s <= _LONGEST_PAGE_S:
+    if recording.duration_s > _LONGEST_PAGE_S:
         return as_it_is
     samples, fs_hz = recording.read().T, recording.fs_hz
     # What fills the rest of a lead is NaN or a constant.
     changes = np.abs(np.diff(samples)) > 0
     if not (alive := changes.any(axis=1)).any():
-        return as_it_is
+        return Layout(recording.leads, 0.0)
     firsts, stops = changes.argmax(axis=1), samples.shape[1] - changes[:, ::-1].argmax(axis=1)
     lengths_s = alive * (stops - firsts) / fs_hz
     longest = np.flatnonzero(lengths_s > lengths_s.max() - _SLACK_S)

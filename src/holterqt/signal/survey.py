@@ -58,7 +58,7 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
         )
         findings += (Finding("coarse_sampling", message),)
     probes = _probes(recording.select(names))
-    if layout.signal_s < recording.duration_s - 1:
+    if 0 < layout.signal_s < recording.duration_s - 1:
         # Every probe might reach into what pads a short lead.
         first_s, stop_s = layout.first_s + 0.1, layout.first_s + layout.signal_s - 0.1
         probes = np.ascontiguousarray(recording.select(names).read(first_s, stop_s).T)[None]

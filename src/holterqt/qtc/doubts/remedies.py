@@ -38,8 +38,8 @@ _LONGEST_MEDIAN_S = 2.0
 
 
 def too_short(signal_s: float | None, n_beats: int) -> str:
-    """Why so short a signal gives no QTc, and the remedy; nothing for a longer one."""
-    if signal_s is None or signal_s >= SHORTEST_STRIP_S:
+    """Why so short a signal gives no QTc, and the remedy; nothing for a longer or a flat one."""
+    if not signal_s or signal_s >= SHORTEST_STRIP_S:
         return ""
     if n_beats <= 1 or signal_s < _LONGEST_MEDIAN_S:
         return (
