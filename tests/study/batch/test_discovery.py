@@ -52,10 +52,10 @@ def test_damaged_recordings_are_listed_so_that_they_fail(folder):
 def test_a_file_is_taken_or_passed_over_as_analyze_would(folder):
     (folder / "short.csv").write_text("ECG\n" + "0.1\n0.2\n0.4\n" * 128)
     (folder / "packed.gz").write_bytes(gzip.compress((folder / "b.ecg").read_bytes()))
-    (folder / "cart.xml").write_text("<restingecgdata>", encoding="utf-16")
+    (folder / "cart.xml").write_text("<SchillerEDI>", encoding="utf-16")
     search = find_recordings(folder, folder / "out")
     assert {"short.csv", "packed.gz"} <= {entry.relative for entry in search.entries}
-    assert "Philips" in search.passed_over["cart.xml"]
+    assert "Schiller" in search.passed_over["cart.xml"]
 
 
 def test_a_damaged_header_fails_once_and_not_again_for_its_signal_file(folder):
