@@ -231,4 +231,5 @@ def test_the_carts_reading_stands_beside_ours(saved, philips_text, twelve, tmp_p
         assert "Cart QT 388 ms, QTc 434 ms (bazett)" in " ".join(capsys.readouterr().out.split())
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     assert dict(flatten(summary))["recording.cart.qt_ms"] == 388
+    assert "QTc 434, Bazett" in (out / "report.html").read_text(encoding="utf-8")
     assert "SECRET" not in json.dumps(summary)

@@ -110,6 +110,10 @@ def _beside(view: View) -> list[Tile]:
             start = view.clock.at(each.start_s, seconds=length_s < 180)
             when = f"{duration(length_s)} from {start}"
             tiles.append(Tile(label, number(each.median), "ms", when))
+    if (cart := view.about.get("cart")) and cart["qt_ms"]:
+        note = f"QTc {number(cart['qtc_ms'])}" if cart["qtc_ms"] else "as stored"
+        note += f", {cart['qtc_formula'].title()}" if cart["qtc_formula"] else ""
+        tiles.append(Tile("The cart's QT", number(cart["qt_ms"]), "ms", note))
     return tiles
 
 
