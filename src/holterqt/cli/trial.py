@@ -8,7 +8,6 @@ import typer
 from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console, options
 from holterqt.errors import InputError
-from holterqt.wording import listed
 
 if TYPE_CHECKING:
     from holterqt.study.trial.run import Trial
@@ -97,11 +96,8 @@ def show(trial: "Trial", written: Path, *, quiet: bool) -> None:
     conclusions = {name: own["conclusion"] for name, own in trial.summary["treatments"].items()}
     if not quiet:
         rows = [(name, conclusion["text"]) for name, conclusion in conclusions.items()]
-        tables = trial.summary["input"]["tables"].values()
-        unused = [heading for table in tables for heading in table["columns_not_used"]]
         told = [("Design", trial.summary["design"]["text"])]
-        told += [("Not used", listed(list(dict.fromkeys(unused)), 12))] * bool(unused)
         console.table([*told, *rows, ("Result", str(written))])
-    console.warn(each["message"] for each in trial.summary["findings"] if each["scope"] != "method")
+    console.warn(trial.warnings)
     if all(conclusion["ddqtc_ms"] is None for conclusion in conclusions.values()):
         raise typer.Exit(NOTHING_MEASURABLE)

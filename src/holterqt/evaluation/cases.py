@@ -68,7 +68,7 @@ def find_cases(
     if bare:
         names = listed(bare, 5)
         warnings.append(f"Left out for want of a reference: {len(bare)} recordings ({names}).")
-    return cases, warnings
+    return cases, list(dict.fromkeys(warnings))
 
 
 def check_names_its_records(table: MarkerTable, name: str, recordings: int) -> None:

@@ -11,6 +11,7 @@ from holterqt.evaluation.waves import MARKERS
 from holterqt.io.results.columns import LABELS, RHYTHMS
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
+from holterqt.io.tables.unused import name_unused
 
 # Other headings under which each time is found. A heading may state its unit: q_onset_ms.
 _HEADINGS = {
@@ -23,6 +24,7 @@ _HEADINGS = {
 # Where R is not marked, it is taken to lie this long after the QRS onset.
 ONSET_TO_R_S = 0.04
 PLAUSIBLE_QT_MS = (100, 1500)
+_FURTHEST_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,20 @@ class MarkerTable:
         return build_reference(beats, complete=self.complete) if len(beats) else None
 
 
-def read_marker_table(path: Path) -> MarkerTable:
+def read_marker_table(path: Path, what: str = "the reference") -> MarkerTable:
     """A table with markers but no labels is taken to hold only some of the beats."""
     table = read_table(path, [*_HEADINGS, "qt_ms", "label", "rhythm", "record"])
-    beats, warnings = _times(table), list(table.warnings)
-    if column := table.find("record", "recording"):
+    found = {name: table.find(name, *others) for name, others in _HEADINGS.items()}
+    found |= {name: table.find(name, name.removesuffix("_ms")) for name in INTERVALS}
+    beats = _times(table, found)
+    found["record"] = table.find("record", "recording")
+    if column := found["record"]:
         beats["record"] = table.words(column)
-    if beats["r_s"].isna().all():
+    is_timed = beats["r_s"].notna().any()
+    if is_timed:
+        found |= {name: table.find(name) for name in ("label", "rhythm", "valid")}
+    warnings = table.warnings + name_unused(table, found.values(), what)
+    if not is_timed:
         if beats["qt_ms"].isna().all():
             raise table.error(
                 "No row says where its beat is. Give r_s or q_onset_s in seconds, or else record "
@@ -65,9 +74,9 @@ def read_marker_table(path: Path) -> MarkerTable:
             )
         return MarkerTable(beats.dropna(subset="qt_ms"), False, tuple(warnings))
     for name, allowed in (("label", LABELS), ("rhythm", RHYTHMS)):
-        if column := table.find(name):
+        if column := found[name]:
             beats[name] = _words(table, column, allowed)
-    if column := table.find("valid"):
+    if column := found["valid"]:
         beats["valid"] = table.flags(column) != 0
     if untimed := beats["r_s"].isna().sum():
         warnings.append(f"{untimed} rows of {path.name} have no beat time, and are left out.")
@@ -76,14 +85,22 @@ def read_marker_table(path: Path) -> MarkerTable:
     return MarkerTable(beats.dropna(subset="r_s"), complete, tuple(warnings))
 
 
-def _times(table: Table) -> pd.DataFrame:
+def _times(table: Table, found: dict[str, str | None]) -> pd.DataFrame:
     absent = np.full(len(table.frame), np.nan)
-    columns = {name: table.find(name, *others) for name, others in _HEADINGS.items()}
+    columns = {name: found[name] for name in _HEADINGS}
     beats = pd.DataFrame({name: table.seconds(c) if c else absent for name, c in columns.items()})
     beats["r_s"] = beats["r_s"].fillna(beats["q_onset_s"] + ONSET_TO_R_S)
+    for name in MARKERS:
+        if (apart_s := (beats[name] - beats["r_s"]).abs().dropna()).gt(_FURTHEST_S).mean() > 0.5:
+            table.warnings.append(
+                f"The marks of column {table.names[found[name] or '']} lie {apart_s.median():,.0f} "
+                "s from their beats. Give all times from the recording's start, and state their "
+                "units, as in r_ms."
+            )
+            break
     for name in INTERVALS:
         beats[name] = np.nan
-        if column := table.find(name, name.removesuffix("_ms")):
+        if column := found[name]:
             given_ms = table.numbers(column) * 1000 * (table.seconds_per_unit(column) or 0.001)
             # Exports write 0 for an interval that was not measured.
             beats[name] = np.where(given_ms > 0, given_ms, np.nan)

@@ -45,7 +45,7 @@ class Side:
 
     @classmethod
     def of_table(cls, path: Path, settings: Settings) -> "Side":
-        return cls(path.stem, settings, read_marker_table(path))
+        return cls(path.stem, settings, read_marker_table(path, path.name))
 
 
 @dataclass(frozen=True)

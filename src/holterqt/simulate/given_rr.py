@@ -1,5 +1,6 @@
 """RR series that the user supplies."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,7 @@ def load_rr(source: Path | tuple[float, ...], rhythm: str | None) -> pd.DataFram
 
 def _from_csv(path: Path) -> pd.DataFrame:
     from holterqt.io.tables.reading import read_table
+    from holterqt.io.tables.unused import name_unused
 
     table = read_table(path, ["rr_ms", "r_s"])
     if column := table.find("rr_ms", "rr"):
@@ -48,6 +50,9 @@ def _from_csv(path: Path) -> pd.DataFrame:
     else:
         raise table.error("It has no column rr_ms or r_s. Name the intervals or beat times so.")
     words = {name: table.words(c) for name in ("label", "rhythm") if (c := table.find(name))}
+    used = [column, *map(table.find, words)]
+    for warning in table.warnings + name_unused(table, used, path.name):
+        logging.getLogger(__name__).warning(warning)
     return pd.DataFrame({"rr_ms": rr_ms, **words})
 
 

@@ -40,7 +40,7 @@ def assert_clean(source):
     [
         "r_s,rr_ms,qt_ms\n" + rows("{t},{rr},{qt}"),
         "Time,RR,QT\n" + rows("{ms},{rr_s},{qt_s}"),
-        "TIME [s]\tR-R interval (s)\tQT (ms)\tQTc\n" + rows("{t}\t{rr_s}\t{qt}\t400"),
+        "TIME [s]\tR-R interval (s)\tQT (ms)\n" + rows("{t}\t{rr_s}\t{qt}"),
         "Study 7;;\nSubject;12;\n\nt;RR;QT\ns;ms;s\n" + rows("{t};{rr};{qt_s}").replace(".", ","),
         "time,rr,qt\n" + rows('"{t}","{rr}","{qt}"').replace(".", ","),
         "time,rr,qt\n" + rows('{t},"{rr:,}",{qt}'),

@@ -17,15 +17,15 @@ from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
-from holterqt.io.tables.text_files import is_value
+from holterqt.io.tables.unused import name_unused
 from holterqt.version import FORMAT_VERSION
-from holterqt.wording import listed
 
 EDITS_FILE = "edits.csv"
 ACTIONS = ("exclude", "restore", "relabel", "move", "anchor", "add")
 MARKERS = ("q_onset_s", "s_end_s", "t_peak_s", "t_end_s")
 MARKER_NAMES = dict(zip(MARKERS, ("QRS onset", "QRS end", "T peak", "T end"), strict=True))
 _TIMES = ("time_s", "end_s", "marker_s")
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "reason")
 _DECIMALS = 6
 _LABELS = ("N", "S", "V", "P", "Q")
 
@@ -117,7 +117,7 @@ def read_edits_file(path: PathLike) -> EditsFile:
 def _columns(table: Table) -> dict[str, list[Any]]:
     """The cells of each field of Edit that the table has."""
     frame = table.frame
-    found = {name: name for name in _FIELDS if name in frame}
+    found = {name: table.find(name) or name for name in _FIELDS if name in frame}
     for name, others in (("time_s", ("time", *START)), ("end_s", END)):
         if name not in found and (column := table.find(name, *others)):
             found[name] = column
@@ -146,11 +146,8 @@ def _columns(table: Table) -> dict[str, list[Any]]:
     notes = [frame["note"].tolist() if "note" in frame else [""] * len(frame)]
     notes += [[cell and f"{table.names[name]}: {cell}" for cell in frame[name]] for name in added]
     columns["note"] = ["; ".join(str(p) for p in parts if p) for parts in zip(*notes, strict=True)]
-    if numeric := [table.names[name] for name in added if any(map(is_value, table.words(name)))]:
-        table.warnings.append(
-            f"Of the edits' columns, {listed(numeric, 4)} was not used. The times of an edit are "
-            f"{', '.join(_TIMES)}."
-        )
+    remark = f", except as a note. The times of an edit are {', '.join(_TIMES)}"
+    table.warnings.extend(name_unused(table, [*found.values(), *_NOTES], "the edits", remark))
     return columns
 
 

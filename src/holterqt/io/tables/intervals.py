@@ -13,6 +13,7 @@ from holterqt.io.tables.clock import Clock
 from holterqt.io.tables.edits import MARKERS
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
+from holterqt.io.tables.unused import name_unused
 from holterqt.stage import Floats
 from holterqt.wording import listed
 
@@ -36,6 +37,11 @@ _ONLY_IF_OURS = (
 _SOURCES = dict.fromkeys(("subject", "usubj", "subj", "patient", "participant"), "subject") | {
     "recording": "recording",
     "lead": "lead",
+}
+_JUDGEMENTS = {
+    "valid": ("isvalid", "validbeat", "usable", "accepted"),
+    "label": ("beatlabel", "beattype", "annotation", "symbol", "type"),
+    "rhythm": ("rhythmlabel", "rhythmus"),
 }
 _LABELS = {
     "N": ("n", "l", "r", "b", "normal", "sinus", "lbbb", "rbbb"),
@@ -65,7 +71,8 @@ def read_intervals(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[
     found = {name: table.find(name, *keys) for name, keys in headings.INTERVALS.items()}
     time_column = table.find("r_s", *headings.TIME)
     _check_columns(table, found, time_column)
-    warnings += _mixed_sources(table)
+    sources = [column for column in table.frame if _source(table, column)]
+    warnings += _mixed_sources(table, sources)
     columns: dict[str, object] = {}
     intervals = {
         name: _milliseconds(table, column, name, warnings)
@@ -85,7 +92,10 @@ def read_intervals(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[
                 and not _steps_by_rr_in_ms(table.numbers("r_s"), intervals.get("rr_ms"))
             ):
                 columns |= {name: table.numbers(name) for name in _present(table, _MARKERS)}
-    columns |= intervals | _other_columns(table, warnings)
+    judged = {name: table.find(name, *others) for name, others in _JUDGEMENTS.items()}
+    columns |= intervals | _other_columns(table, judged, warnings)
+    used = [*columns, *found.values(), time_column, *judged.values(), *sources]
+    warnings += name_unused(table, used, "the interval table")
     frame = pd.DataFrame(columns)
     _check_span(table, frame)
     return frame, warnings, start
@@ -121,14 +131,17 @@ def _check_columns(table: Table, found: dict[str, str | None], time_column: str 
         raise table.error("The table has column names but no rows. Export it again.")
 
 
-def _mixed_sources(table: Table) -> list[str]:
+def _source(table: Table, column: str) -> str | None:
+    return _SOURCES.get(text_files.key_of(table.names[column]).removesuffix("id"))
+
+
+def _mixed_sources(table: Table, columns: list[str]) -> list[str]:
     """A study's export may stack several people or leads, whose beats are not one series."""
     return [
         f"Column {table.names[column]} has {count} different values, but all rows were analysed "
-        f"as one series of beats. Give each {_SOURCES[key]} a table of its own."
-        for column, heading in table.names.items()
-        if (key := text_files.key_of(heading).removesuffix("id")) in _SOURCES
-        and (count := len(set(table.words(column)) - {""})) > 1
+        f"as one series of beats. Give each {_source(table, column)} a table of its own."
+        for column in columns
+        if (count := len(set(table.words(column)) - {""})) > 1
     ]
 
 
@@ -272,18 +285,20 @@ def _counted_off(rounded_s: Floats, rr_s: Floats, resolution_s: float) -> Floats
     return np.round(times_s, 9)
 
 
-def _other_columns(table: Table, warnings: list[str]) -> dict[str, object]:
+def _other_columns(
+    table: Table, judged: dict[str, str | None], warnings: list[str]
+) -> dict[str, object]:
     columns: dict[str, object] = {}
     further = _present(table, _FURTHER)
     flags = {name: name for name in further if name in FLAGS}
-    if valid := table.find("valid", "isvalid", "validbeat", "usable", "accepted"):
+    if valid := judged["valid"]:
         flags["valid"] = valid
     for name, column in flags.items():
         values = table.flags(column)
         columns[name] = values if np.isnan(values).any() else values == 1
-    if label := table.find("label", "beatlabel", "beattype", "annotation", "symbol", "type"):
+    if label := judged["label"]:
         columns |= _translated(table, label, "label", _LABELS, warnings)
-    if rhythm := table.find("rhythm", "rhythmlabel", "rhythmus"):
+    if rhythm := judged["rhythm"]:
         columns |= _translated(table, rhythm, "rhythm", _RHYTHMS, warnings)
     return columns | {
         name: table.words(name) if name in WORDS else table.numbers(name)

@@ -1,16 +1,20 @@
 """Named periods of a recording, such as exercise and recovery."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 
 import numpy as np
 import pandas as pd
 
+from holterqt.errors import InputError
 from holterqt.io.limits import MAX_DAYS
 from holterqt.io.opening import PathLike
 from holterqt.io.tables.clock import DAY_S, Clock, seconds_of_day
 from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
+from holterqt.io.tables.unused import name_unused
 from holterqt.stage import Floats
 from holterqt.wording import listed
 
@@ -23,31 +27,20 @@ def read_periods(path: PathLike, start: datetime | time | None) -> pd.DataFrame:
 
     A clock time without a date is its first occurrence in the recording. A period that is under
     way when the recording starts also recurs 24 hours later, so it gives two rows. What was
-    repaired is in the result's `attrs["warnings"]`.
+    repaired or not used is in the result's `attrs["warnings"]`.
     """
-    table = read_table(path, expected=("name", "start", "end"))
-    name, first = table.find(*_NAME), table.find(*START)
-    last, duration = table.find(*END), table.find(*DURATION)
-    if not name or not first or not (last or duration):
-        raise table.error(
-            "A table of periods needs the columns name, start and end. "
-            f"Its columns are: {listed(list(table.names.values()), 12)}."
-        )
-    if table.frame.empty:
-        raise table.error("It lists no period. Add a row with a name, a start and an end.")
-    _refuse_empty_cells(table, name, [first, last or duration or ""])
-    table.share_unit(first, last or duration or "")
+    table, name, first, last = _open(path)
     start_s, start_daily = seconds_from_start(table, first, start)
     end_s, end_daily = (
         seconds_from_start(table, last, start)
-        if last
-        else (start_s + table.seconds(duration or ""), False)
+        if last == table.find(*END)
+        else (start_s + table.seconds(last), False)
     )
     if end_daily:
         end_s = start_s + (end_s - start_s) % DAY_S
     if (end_s <= start_s).any():
         row = int(np.argmax(end_s <= start_s))
-        raise table.cell_error(last or duration or "", row, "does not lie after the period's start")
+        raise table.cell_error(last, row, "does not lie after the period's start")
     names = [str(cell) for cell in table.frame[name]]
     # Periods of one name are pooled, so names that have lost letters could merge.
     if garbled := [row for row, text in enumerate(names) if "\ufffd" in text]:
@@ -63,6 +56,32 @@ def read_periods(path: PathLike, start: datetime | time | None) -> pd.DataFrame:
     periods = periods.reset_index(drop=True)
     periods.attrs["warnings"] = table.warnings
     return periods
+
+
+def periods_warnings(paths: Iterable[PathLike | None]) -> list[str]:
+    """Of a batch's tables, each warning once. One that is unusable fails its own recordings."""
+    warnings: list[str] = []
+    for path in filter(None, dict.fromkeys(paths)):
+        with suppress(InputError):
+            warnings += _open(path)[0].warnings
+    return list(dict.fromkeys(warnings))
+
+
+def _open(path: PathLike) -> tuple[Table, str, str, str]:
+    """As far as it needs no recording: the table, and its name, start, and end or duration."""
+    table = read_table(path, expected=("name", "start", "end"))
+    name, first, last = table.find(*_NAME), table.find(*START), table.find(*END, *DURATION)
+    if not name or not first or not last:
+        raise table.error(
+            "A table of periods needs the columns name, start and end. "
+            f"Its columns are: {listed(list(table.names.values()), 12)}."
+        )
+    if table.frame.empty:
+        raise table.error("It lists no period. Add a row with a name, a start and an end.")
+    _refuse_empty_cells(table, name, [first, last])
+    table.share_unit(first, last)
+    table.warnings.extend(name_unused(table, [name, first, last], "the table of periods"))
+    return table, name, first, last
 
 
 def _refuse_empty_cells(table: Table, name: str, times: list[str]) -> None:

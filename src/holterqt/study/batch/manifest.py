@@ -15,6 +15,7 @@ from holterqt.io.reading import identify, record_path
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import is_value
+from holterqt.io.tables.unused import name_unused
 from holterqt.settings import Settings
 from holterqt.study.batch.discovery import Found
 from holterqt.study.batch.entry import Entry, located
@@ -35,6 +36,11 @@ _HEADINGS = {
     "age": ("age", "age_years"),
     "periods": ("periods",),
 }
+# Any other column makes groups too, but may as well be a misspelling of the above.
+_GROUPS = (
+    *("group", "arm", "treatment", "drug", "dose", "condition", "cohort", "diagnosis"),
+    *("genotype", "site", "visit", "period", "day"),
+)
 _SEXES = {
     **dict.fromkeys(("f", "w", "female", "woman", "women", "femme", "weiblich"), "female"),
     **dict.fromkeys(("m", "male", "man", "men", "homme", "männlich"), "male"),
@@ -82,7 +88,9 @@ def read_manifest(path: Path) -> Found:
             )
         )
     _refuse_repeats(table, entries)
-    return Found(_with_one_sex_each(table, entries), {}, table.warnings + _unnamed(entries))
+    used, remark = [*known.values(), *settings, *_GROUPS], ", except to group the cohort by"
+    warnings = table.warnings + name_unused(table, used, "the manifest", remark) + _unnamed(entries)
+    return Found(_with_one_sex_each(table, entries), {}, warnings)
 
 
 def _read(path: Path) -> Table:

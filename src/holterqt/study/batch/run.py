@@ -13,6 +13,7 @@ import locket
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import is_result, read_summary
+from holterqt.io.tables.periods import periods_warnings
 from holterqt.plugins.registry import in_use, packed
 from holterqt.provenance import MeasuredBy, measured_by, measuring_with, mix_in_words
 from holterqt.settings import Settings
@@ -90,6 +91,8 @@ def run_batch(
     own_settings = [_settings_for(entry, settings) for entry in found.entries]
     if options.periods and not options.periods.is_file():
         raise InputError(f"There is no file {options.periods}. Give a table of name, start, end.")
+    for warning in periods_warnings(entry.periods or options.periods for entry in found.entries):
+        observer.warned(warning)
 
     with _locked(output) as folder:
         ledger = Ledger(folder)

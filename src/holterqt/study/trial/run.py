@@ -19,7 +19,7 @@ from holterqt.study.trial.effect import analyze_effect
 from holterqt.study.trial.findings import ranked
 from holterqt.study.trial.holters.subjects import measure_design
 from holterqt.study.trial.overturning import heeding
-from holterqt.study.trial.reading.sheet import Given, open_sheets, path_of
+from holterqt.study.trial.reading.sheet import Given, open_sheets, path_of, unused_in
 from holterqt.study.trial.reading.tables import read_study
 from holterqt.study.trial.summary import Found, summarise
 from holterqt.study.trial.time_points import findings_about, time_points
@@ -35,12 +35,15 @@ _OWN_COLUMNS = ["occasion", "dose_unit", "dosed", "drug_free", "doubts", "other_
 class Trial:
     """Everything found in a drug study.
 
-    `summary` is the content of trial.json, and `time_points` that of time_points.csv.
+    `summary` is the content of trial.json, and `time_points` that of time_points.csv. `warnings`
+    has the findings that the terminal shows, and names the columns that were not used.
     """
 
     def __init__(self, found: Found) -> None:
         self._found = found
         self.summary: dict[str, Any] = summarise(found)
+        told = [each["message"] for each in self.summary["findings"] if each["scope"] != "method"]
+        self.warnings: list[str] = told + unused_in(found.sheets)
         points = found.points.drop(columns=_OWN_COLUMNS, errors="ignore")
         points["dose"] = points["dose"].map(dose_value)
         self.time_points: pd.DataFrame = points[[*dict.fromkeys([*_FIRST_COLUMNS, *points])]]

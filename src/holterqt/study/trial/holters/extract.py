@@ -21,7 +21,7 @@ from holterqt.stage import Progress
 from holterqt.study.trail import Trail, differences
 from holterqt.study.trial.design import TIME_POINT, Options, dose_value, named
 from holterqt.study.trial.holters.windows import Holter, Window
-from holterqt.study.trial.reading.sheet import open_sheets
+from holterqt.study.trial.reading.sheet import open_sheets, unused_in
 from holterqt.study.trial.reading.tables import read_study
 from holterqt.version import FORMAT_VERSION
 
@@ -53,7 +53,7 @@ def extract(
     atomic.check_folder(folder, [INDEX, MISSING], kind="extract")
     sheets = open_sheets({"design": design}, options.columns)
     rows = read_study(sheets, batch, options).rows
-    warnings = [finding.message for finding in sheets["design"].findings]
+    warnings = [finding.message for finding in sheets["design"].findings] + unused_in(sheets)
     why_fewer, names = rows["missing"].copy(), set[str]()
     listed, trails = [], []
     with atomic.write_folder(folder, kind="extract") as draft:

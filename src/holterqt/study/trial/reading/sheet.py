@@ -14,6 +14,7 @@ from holterqt.io.results.checksum import checksum
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import key_of
+from holterqt.io.tables.unused import not_used, unused_headings
 from holterqt.stage import Bools
 from holterqt.study.trial.findings import Code, Finding
 from holterqt.study.trial.reading.headings import NAMES, WORDED, known_column
@@ -112,7 +113,7 @@ class Sheet:
             "path": self.path,
             "sha256": self.sha256,
             "columns_used": {names[c]: self.used[c] for c in self.table.frame if c in self.used},
-            "columns_not_used": [names[column] for column in self.unused],
+            "columns_not_used": unused_headings(self.table, self.used),
         }
 
 
@@ -132,6 +133,12 @@ def open_sheets(tables: Mapping[str, Given | None], columns: Mapping[str, str]) 
         for sheet in having or sheets.values():
             sheet.chosen[name] = heading
     return sheets
+
+
+def unused_in(sheets: Mapping[str, Sheet]) -> list[str]:
+    """One warning for all of a study's tables."""
+    headings = [name for each in sheets.values() for name in unused_headings(each.table, each.used)]
+    return not_used(list(dict.fromkeys(headings)), f"the study's table{'s' * (len(sheets) > 1)}")
 
 
 def _has(sheet: Sheet, heading: str) -> bool:
