@@ -113,3 +113,9 @@ def test_who_made_an_edit_and_when_is_kept_but_asks_for_nothing(path):
     assert read_edits(path) == signed
     spelled = "[['exclude', 12.5, None, '', '', None, None, '']]"
     assert digest_of(signed) == hashlib.sha256(spelled.encode()).hexdigest()[:16]
+
+
+@pytest.mark.parametrize("unit", ["mm:ss", "min"])
+def test_minutes_and_seconds_are_not_taken_for_hours_and_minutes(path, unit):
+    path.write_text(f"action,start ({unit}),end ({unit})\nexclude,10:30,75:00")
+    assert read_edits(path) == [Edit("exclude", 630, end_s=4500)]

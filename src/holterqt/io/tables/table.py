@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from holterqt.errors import InputError
 from holterqt.io.tables import text_files
@@ -111,8 +112,12 @@ class Table:
 
     def stamps(self, column: str, clock: Clock) -> Floats:
         """Clock times as seconds since the midnight that `clock` counts from."""
+        cells = pa.array(self.frame[column].tolist(), pa.string())
+        if self.units.get(column, "").lower().startswith(("mm:ss", "min")):
+            # With a fraction, 10:30 is a stopwatch's and no longer half past ten.
+            cells = pc.replace_substring_regex(cells, r"^(\d+:\d\d)$", r"\1.0")
         try:
-            return clock.seconds(pa.array(self.frame[column].tolist(), pa.string()))
+            return clock.seconds(cells)
         except CellError as error:
             raise self.cell_error(column, error.row, error.problem) from None
 
