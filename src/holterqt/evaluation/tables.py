@@ -7,7 +7,7 @@ from typing import Any
 from holterqt.evaluation.comparison import difference_table
 from holterqt.evaluation.scoring import OUTLYING_SHARE, Figures
 from holterqt.evaluation.validation import Scores
-from holterqt.io.results.columns import LABELS
+from holterqt.io.results.columns import LABELS, REASONS
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import count, number, percent
 
@@ -159,9 +159,14 @@ def _marker_table(title: str, markers: Figures) -> Table:
     )
 
 
+def why_excluded(reason: str) -> str:
+    return REASONS.get(reason, "no beat was detected there")
+
+
 def _reason_table(reasons: Figures) -> Table:
-    rows = [[reason, count(n)] for reason, n in reasons.items()]
-    return Table("Reference QTs without a valid QT", ["Reason", "Beats"], rows, half=True)
+    rows = [[reason, count(n), why_excluded(reason)] for reason, n in reasons.items()]
+    header = ["Reason", "Beats", "Meaning"]
+    return Table("Reference QTs without a valid QT", header, rows, text_columns=[2], half=True)
 
 
 def _detection_table(detection: Figures) -> Table:
@@ -193,7 +198,8 @@ def _label_table(labels: Figures) -> Table:
         for label, row in labels.items()
     ]
     header = ["Reference", *(f"as {label}" for label in LABELS), "Missed"]
-    return Table("Labels", [*header, "Sensitivity", "Predictivity"], rows)
+    caption = "Each row holds the beats with one label of the reference, by the label they got."
+    return Table("Labels", [*header, "Sensitivity", "Predictivity"], rows, caption)
 
 
 def _exclusion_table(groups: Figures) -> Table:
@@ -202,7 +208,8 @@ def _exclusion_table(groups: Figures) -> Table:
         for key, name in GROUP_NAMES.items()
         if (group := groups.get(key))
     ]
-    return Table("Beats left valid", ["Reference", "n", "Valid", "Share"], rows, half=True)
+    caption = "Normal beats should stay valid, and the others should not."
+    return Table("Beats left valid", ["Reference", "n", "Valid", "Share"], rows, caption, half=True)
 
 
 def _af_table(af: Figures) -> Table:

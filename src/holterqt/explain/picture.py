@@ -1,7 +1,7 @@
 """The picture of an explanation. The terminal, the validation page and the review share it."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,8 +27,9 @@ _LETTERS_ACROSS = 132
 _RIVAL_COLOURS = (PURPLE, SKY, ORANGE, GREY, BLUE)
 
 
-def figure_of(case: Case, reference_s: Sequence[float] = ()) -> "Figure":
-    """Call it under `style.drawing`. `reference_s` are times that someone else has marked."""
+def figure_of(case: Case, reference_s: Mapping[str, float] | None = None) -> "Figure":
+    """Call it under `style.drawing`. `reference_s` are someone else's marks, by name."""
+    reference_s = reference_s or {}
     summary = summary_of(case)
     table = words.table(summary)
     lines = [
@@ -41,7 +42,7 @@ def figure_of(case: Case, reference_s: Sequence[float] = ()) -> "Figure":
     )
     # Times count from the median beat's QRS onset, so that the axis reads as a QT.
     time_ms = TIMES_MS - case.onset["at_ms"]
-    marks_ms = [1000 * (at_s - case.beat["r_s"]) - case.onset["at_ms"] for at_s in reference_s]
+    marks_ms = [1000 * (s - case.beat["r_s"]) - case.onset["at_ms"] for s in reference_s.values()]
     likely = case.t_ends[case.t_ends["chance"] > 0.01]
     last_ms = max([*(likely["at_ms"] - case.onset["at_ms"] + 200), *np.add(marks_ms, 80), 600])
     last_ms = max(last_ms, case.t_ends["at_ms"].max() - case.onset["at_ms"] + 70)
@@ -52,8 +53,10 @@ def figure_of(case: Case, reference_s: Sequence[float] = ()) -> "Figure":
     for axes in (leads, onset, ends):
         for at_ms in marks_ms:
             axes.axvline(at_ms, color=GREEN, linestyle="dashed", linewidth=1.3)
-    if marks_ms:
-        _label(ends, max(marks_ms), "reference", GREEN, 0.05)
+    for row, (name, at_ms) in enumerate(zip(reference_s, marks_ms, strict=True)):
+        _label(leads, at_ms, f"ref. {name}", GREEN, 0.04 + 0.13 * (row % 3))
+        if name in ("QRS end", "T end"):
+            _label(ends, at_ms, f"ref. {name}", GREEN, 0.05)
     _write(figure, table, lines, below - 44)
     return figure
 
@@ -162,7 +165,7 @@ def _write(figure: "Figure", table: Table, lines: list[str], top: float) -> None
 
 
 @style.drawing
-def picture_of(case: Case, reference_s: Sequence[float] = ()) -> style.Picture:
+def picture_of(case: Case, reference_s: Mapping[str, float] | None = None) -> style.Picture:
     summary = summary_of(case)
     alt = " ".join([f"{words.title(summary)}.", *words.sentences(summary)])
     return style.embed(figure_of(case, reference_s), alt)

@@ -43,12 +43,14 @@ def rhythm_picture(
     alt: str,
     *,
     focus_r_s: float | None = None,
+    reference: Mapping[float, str] | None = None,
     most_leads: int = 3,
     calibrated: bool = True,
 ) -> Picture:
     """The leads and their vector magnitude at 25 mm/s, with every beat's markers and QT.
 
     7.1 s fill the page's width; 4.1 s leave room for a `beat_picture` beside them.
+    `reference` holds the times of someone else's beats, with their labels.
     """
     shown = _leads_to_show(strip, most_leads)
     names = [*(strip.leads[i] for i in shown), "VM"]
@@ -61,9 +63,13 @@ def rhythm_picture(
         return _GUTTER_MM + (time_s - start_s) * MM_PER_S
 
     in_view = beats[(beats["r_s"] >= start_s) & (beats["r_s"] <= stop_s)].to_dict("records")
+    if focus_r_s is not None:
+        focus: Beat = next((beat for beat in in_view if beat["r_s"] == focus_r_s), {})
+        from_s, to_s = _value(focus, "q_onset_s"), _value(focus, "t_end_s")
+        if not to_s > from_s:
+            from_s, to_s = focus_r_s - 0.1, focus_r_s + 0.1
+        paper.band(x(from_s), x(to_s), BLUE)
     for beat in in_view:
-        if beat["r_s"] == focus_r_s:
-            paper.band(x(_value(beat, "q_onset_s")), x(_value(beat, "t_end_s")), BLUE)
         _draw_markers(paper, beat, x, _HEAD_MM, 0.16)
     gain, zeros = _stack(traces, height_mm - _HEAD_MM - _FOOT_MM)
     for trace, zero in zip(traces, zeros, strict=True):
@@ -74,6 +80,9 @@ def rhythm_picture(
     for beat in in_view:
         _draw_tangent(paper, beat, x, lambda mv: zeros[-1] - gain * mv, 0.2)
         _name_beat(paper, beat, x(beat["r_s"]), is_crowded)
+    for at_s, label in (reference or {}).items():
+        if start_s <= at_s <= stop_s:
+            paper.text(x(at_s) - 1.5, _HEAD_MM + 2.4, f"▾{label}", GREEN, bold=True)
     scale = f"{_scale_words(MM_PER_S, gain, calibrated)}; VM: vector magnitude"
     paper.text(1, height_mm - 1.5, scale, GREY)
     return paper.picture(alt, MARKER_KEYS)
@@ -84,7 +93,7 @@ def beat_picture(
     beat: Beat,
     alt: str,
     *,
-    reference_s: Sequence[float] = (),
+    reference_s: Mapping[str, float] | None = None,
     beside: Sequence[Beat] = (),
     named_ends_ms: Sequence[float] = (),
     calibrated: bool = True,
@@ -92,7 +101,7 @@ def beat_picture(
     """One beat enlarged: all leads overlaid, and below them the magnitude scaled to its T wave.
 
     `beat` is a row of the beat table; the strip should run from 0.4 s before its R to 1.2 s
-    after. `reference_s` are times that someone else has marked. The paper also has room for the
+    after. `reference_s` are someone else's marks, by name. The paper also has room for the
     beats `beside` it, so that their pictures share one time axis. `named_ends_ms` replace
     the beat's own other T end, and count from its T end.
     """
@@ -100,7 +109,8 @@ def beat_picture(
     onset_s, end_s = _value(beat, "q_onset_s"), _value(beat, "t_end_s")
     others_s = [end_s + ms / 1000 for ms in named_ends_ms] or [_value(beat, "t_end_alt_s")]
     others_s = list(filter(is_number, others_s))
-    marked_s = [*reference_s, *others_s]
+    reference_s = reference_s or {}
+    marked_s = [*reference_s.values(), *others_s]
     for each in (beat, *beside):
         marked_s += [_value(each, name) for name in ("q_onset_s", "t_end_s", "t_end_alt_s")]
         marked_s += [each["r_s"] - 0.04, each["r_s"] + 0.3]
@@ -142,8 +152,11 @@ def beat_picture(
         paper.text(x(end_s) + 1, 37, rule, VERMILION)
     for at in map(x, others_s):
         paper.line((at, _HEAD_MM), (at, paper.height_mm - _FOOT_MM), VERMILION, 0.24, _DASHES)
-    for time in reference_s:
+    for time in reference_s.values():
         paper.line((x(time), _HEAD_MM), (x(time), paper.height_mm - _FOOT_MM), GREEN, 0.4, ".4 .6")
+    for row, (name, time) in enumerate(reference_s.items()):
+        shift_mm, anchor = (0.8, "start") if x(time) < paper.width_mm - 22 else (-0.8, "end")
+        paper.text(x(time) + shift_mm, 28 + row % 3 * 2.8, f"ref. {name}", GREEN, anchor, bold=True)
     if is_number(end_s - onset_s):
         paper.line((x(onset_s), 4), (x(end_s), 4), INK, 0.18)
         words = f"QT {1000 * (end_s - onset_s):.0f} ms"
@@ -153,7 +166,7 @@ def beat_picture(
     paper.text(paper.width_mm - 1, 41, "VM", INK, "end", bold=True)
     scale = f"{_scale_words(mm_per_s, gain, calibrated)}; VM scaled to its T wave"
     paper.text(1, paper.height_mm - 1.5, scale, GREY)
-    keys = [_OTHER_END_KEY] * bool(others_s) + [REFERENCE_KEY] * bool(len(reference_s))
+    keys = [_OTHER_END_KEY] * bool(others_s) + [REFERENCE_KEY] * bool(reference_s)
     return paper.picture(alt, (*MARKER_KEYS, *keys))
 
 
