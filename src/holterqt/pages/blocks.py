@@ -11,6 +11,8 @@ from holterqt.pages.style import Picture
 
 # The most tiles in one row of a report.
 TILES_ACROSS = 7
+# What fits a line of a table on a phone of 360 pixels.
+_PHONE_LETTERS = 44
 
 
 class Rank(IntEnum):
@@ -60,6 +62,16 @@ class Table(_Placed):
     half: bool = False
     # Shown only when its title is clicked.
     folded: bool = False
+
+    @property
+    def is_broad(self) -> bool:
+        """Whether a phone has no room for its columns, and so sets each row as a card."""
+        unbroken = [max(map(len, name.split()), default=0) for name in self.header]
+        for row in self.rows:
+            for i, cell in enumerate(map(str, row[: len(unbroken)])):
+                wraps = i == 0 or i in self.text_columns
+                unbroken[i] = max(unbroken[i], min(len(cell), 12) if wraps else len(cell))
+        return sum(unbroken) + len(unbroken) > _PHONE_LETTERS
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from holterqt.pages.style import FONTS, INK, Key, Picture, svg_picture
+from holterqt.pages.style import FONTS, INK, WIDE_FROM, Key, Picture, svg_picture
 from holterqt.stage import Floats
 
 # The page's full width is 185 mm of paper, which is close to life size on A4.
@@ -17,6 +17,8 @@ BLANK = "#fffbfa"
 RULES = ((1, "#f9e6e2", 0.1), (5, "#efc4bd", 0.14))
 TEXT_MM = 2.5
 BAND_OPACITY = 0.1
+# On a phone a long strip takes two rows, which repeat this much of one another.
+_OVERLAP_MM, _ROW_GAP_MM = 10, 2
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -137,19 +139,35 @@ class Paper:
             self.marks.append(Words(x, y, _NOT_XML.sub(" ", words), colour, anchor, bold))
 
     def picture(self, alt: str, keys: Iterable[Key] = ()) -> Picture:
-        width, height = round(self.width_mm * PIXELS_PER_MM), round(self.height_mm * PIXELS_PER_MM)
-        parts = [f'<rect width="100%" height="100%" fill="{BLANK}"/>']
+        parts = [f'<rect width="{self.width_mm:g}" height="100%" fill="{BLANK}"/>']
         for step, colour, weight in RULES:
             rules = [f"M{x} 0V{self.height_mm:g}" for x in range(0, int(self.width_mm) + 1, step)]
             rules += [f"M0 {y}H{self.width_mm:g}" for y in range(0, int(self.height_mm) + 1, step)]
             parts.append(_svg_path("".join(rules), colour, weight))
         parts += [mark.svg() for mark in self.marks]
-        svg = (
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-            f'viewBox="0 0 {self.width_mm:g} {self.height_mm:g}" font-family="{FONTS}" '
-            f'font-size="{TEXT_MM}">{"".join(parts)}</svg>'
-        )
-        return replace(svg_picture(svg, alt, width, height, keys), source=self)
+        whole = _sheet("".join(parts), alt, self.width_mm, self.height_mm)
+        narrow = self._in_two_rows("".join(parts), alt) if whole.width > WIDE_FROM else None
+        return replace(whole, keys=tuple(keys), narrow=narrow, source=self)
+
+    def _in_two_rows(self, content: str, alt: str) -> Picture:
+        row_mm, height_mm = (self.width_mm + _OVERLAP_MM) / 2, self.height_mm
+        rows = [
+            f'<svg y="{top_mm:g}" height="{height_mm:g}" '
+            f'viewBox="{left_mm:g} 0 {row_mm:g} {height_mm:g}"><use href="#strip"/></svg>'
+            for left_mm, top_mm in ((0, 0), (row_mm - _OVERLAP_MM, height_mm + _ROW_GAP_MM))
+        ]
+        both = f'<defs><g id="strip">{content}</g></defs>{"".join(rows)}'
+        return _sheet(both, alt, row_mm, 2 * height_mm + _ROW_GAP_MM)
+
+
+def _sheet(content: str, alt: str, width_mm: float, height_mm: float) -> Picture:
+    width, height = round(width_mm * PIXELS_PER_MM), round(height_mm * PIXELS_PER_MM)
+    svg = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width_mm:g} {height_mm:g}" font-family="{FONTS}" '
+        f'font-size="{TEXT_MM}">{content}</svg>'
+    )
+    return svg_picture(svg, alt, width, height)
 
 
 def extent_from_zero(values: Floats) -> tuple[float, float]:

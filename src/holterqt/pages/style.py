@@ -41,7 +41,8 @@ FONTS = "'Segoe UI', Roboto, 'Helvetica Neue', 'Liberation Sans', Arial, sans-se
 WIDE = (880, 300)
 HALF = (428, 290)
 PHONE_WIDTH = 380
-_MOST_PHONE_TICKS = 5
+# A picture that is wider than this takes the full width of a page.
+WIDE_FROM = 600
 PIXELS_PER_INCH = 96
 
 _RC: dict[str, Any] = {
@@ -188,7 +189,11 @@ def pin_labels(axes: "Axes") -> None:
 
 
 def embed(drawn: "Figure | Axes", alt: str, keys: Iterable[Key] = ()) -> Picture:
-    """A figure, or the figure of some axes, as a picture. Call it under `drawing`."""
+    """A figure, or the figure of some axes, as a picture. Call it under `drawing`.
+
+    A wide one gets a narrow copy for phones, unless it has text of its own around its panels.
+    """
+    from holterqt.pages.phones import narrowed
     from holterqt.pages.quick_axes import as_svg
 
     figure: Any = drawn.figure
@@ -196,25 +201,11 @@ def embed(drawn: "Figure | Axes", alt: str, keys: Iterable[Key] = ()) -> Picture
     svg = svg[svg.index("<svg") :]
     width, height = (round(side * PIXELS_PER_INCH) for side in figure.get_size_inches())
     picture = svg_picture(svg.replace("'DejaVu Sans'", FONTS), alt, width, height, keys)
+    if width > WIDE_FROM and not figure.texts:
+        picture = replace(
+            picture, narrow=embed(narrowed(figure, PHONE_WIDTH, PIXELS_PER_INCH), alt)
+        )
     return replace(picture, source=figure)
-
-
-def embed_for_phones_too(figure: "Figure", alt: str, keys: Iterable[Key] = ()) -> Picture:
-    """As `embed`, with a narrow copy that a phone shows whole, its text at full size."""
-    picture, margins = embed(figure, alt, keys), figure.subplotpars
-    left, right, widening = margins.left, margins.right, picture.width / PHONE_WIDTH
-    locators = [axes.xaxis.get_major_locator() for axes in figure.axes]
-    for axes in figure.axes:
-        ticks = axes.get_xticks()
-        axes.set_xticks(ticks[:: max(-(-len(ticks) // _MOST_PHONE_TICKS), 1)])
-    figure.set_figwidth(PHONE_WIDTH / PIXELS_PER_INCH)
-    figure.subplots_adjust(left=left * widening, right=1 - (1 - right) * widening / 1.6)
-    narrow = embed(figure, alt)
-    figure.set_figwidth(picture.width / PIXELS_PER_INCH)
-    figure.subplots_adjust(left=left, right=right)
-    for axes, locator in zip(figure.axes, locators, strict=True):
-        axes.xaxis.set_major_locator(locator)
-    return replace(picture, narrow=narrow)
 
 
 def svg_picture(svg: str, alt: str, width: int, height: int, keys: Iterable[Key] = ()) -> Picture:

@@ -20,7 +20,6 @@ from holterqt.pages.style import (
     Key,
     drawing,
     embed,
-    embed_for_phones_too,
     new_figure,
     pin_labels,
 )
@@ -120,7 +119,7 @@ def trend_panel(view: View) -> Panel:
     keys += shade(rows[: len(series)], view)
     return Panel(
         "Heart rate, QT and QTc" if len(series) == 3 else "The beats over time",
-        embed_for_phones_too(figure, f"{', '.join(series)} over the recording", keys),
+        embed(figure, f"{', '.join(series)} over the recording", keys),
         "QT follows the heart rate; a QTc that stays level meanwhile is well corrected, and one "
         "that moves at a steady rate has really changed."
         if len(series) == 3

@@ -1,5 +1,6 @@
 """The figures of a treatment's effect: over time, and against concentration."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HOURS = "Hours after the dose"
-_MOST_LETTERS = 24
+_LINE_LETTERS = 18
 # Beside the highest exposure; vermilion is the threshold's.
 _OTHER_DOSES = [colour for colour in SERIES if colour not in (BLUE, VERMILION)]
 
@@ -75,15 +76,17 @@ def _threshold(axes: "Axes", effect: Effect) -> None:
 
 @drawing
 def conclusions(effects: Sequence[Effect]) -> Picture:
-    size = (WIDE[0], 76 + 26 * len(effects))
-    axes = new_axes("ΔΔQTc with its 90% interval (ms)", "", size, left=170)
+    size = (WIDE[0], 68 + 32 * len(effects))
+    names = [textwrap.fill(e.name, _LINE_LETTERS, max_lines=2, placeholder="…") for e in effects]
+    left = 24 + 7 * max(len(line) for name in names for line in name.splitlines())
+    axes = new_axes("ΔΔQTc with its 90% interval (ms)", "", size, left=left)
     axes.axvline(0, color=GREY, linewidth=0.9)
     axes.axvline(CONCERN_MS, color=VERMILION, linewidth=0.9, linestyle="--")
     for row, effect in enumerate(effects):
         if estimate := effect.conclusion.estimate:
             axes.plot(estimate.limits, [row, row], color=BLUE, linewidth=2)
             axes.plot(estimate.value, row, "o", color=BLUE, markersize=6)
-    axes.set_yticks(range(len(effects)), [effect.name[:_MOST_LETTERS] for effect in effects])
+    axes.set_yticks(range(len(effects)), names)
     axes.set_ylim(len(effects) - 0.5, -0.5)
     return embed(axes, "The estimate behind each conclusion", [Key("10 ms", VERMILION, "dashed")])
 
