@@ -5,6 +5,7 @@ import pytest
 from holterqt.io.results.folder import write_parquet
 
 
+@pytest.mark.skipif(pd.__version__ < "3", reason="text is packed only as the str type of pandas 3")
 @pytest.mark.parametrize("rows", [0, 3, 70_000])
 def test_a_packed_table_is_written_as_the_text_that_it_was(tmp_path, rows):
     labels = pd.array(["N", "", None, "V"], dtype="str").take(np.arange(rows) % 4)
