@@ -7,6 +7,7 @@ import wfdb
 
 from holterqt.errors import InputError, OutputError
 from holterqt.io.annotations import read_beat_annotations, write_wfdb_markers
+from holterqt.io.formats.wfdb.annotations import looks_like_annotations, read_annotations
 from holterqt.io.reading import read, record_path
 
 
@@ -229,6 +230,21 @@ def test_an_opening_note_unknown_to_the_wfdb_package_does_no_harm(record, tmp_pa
     notes = ["## reviewed", ""]
     wfdb.wrann("rec", "atr", np.array([0, 500]), ['"', "N"], aux_note=notes, write_dir=tmp_path)
     assert read_beat_annotations(tmp_path / "rec.atr")["time_s"].tolist() == [2]
+
+
+def test_every_kind_of_annotation_is_read_as_the_wfdb_package_wrote_it(tmp_path):
+    symbols = list('NLRaVFJASEj/Q~|sT*D"=pB^t+u?![]en@xf()r')
+    count = np.arange(len(symbols))
+    samples, notes = 1 + count**5, ["note"[: n % 5] for n in count]
+    fields = {"aux_note": notes, "chan": count % 3, "num": count % 4, "subtype": count % 2}
+    wfdb.wrann("rec", "atr", samples, symbols, fs=360, write_dir=tmp_path, **fields)
+    annotations, fs_hz = read_annotations(tmp_path / "rec.atr")
+    found = [(each.sample, each.symbol, each.note) for each in annotations if each.sample]
+    assert (found, fs_hz) == (list(zip(samples, symbols, notes, strict=True)), 360)
+
+
+def test_samples_are_not_taken_for_annotations():
+    assert not looks_like_annotations(np.array([1100, 1200, -5, 1300, 0], "<i2").tobytes())
 
 
 @pytest.mark.parametrize(

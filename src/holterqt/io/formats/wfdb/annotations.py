@@ -13,6 +13,9 @@ from holterqt.io import limits
 from holterqt.io.formats.wfdb.header import header_path, read_header
 
 _NOTE = '"'
+# The codes from _SKIP on are no annotations: they move the time, or add to the one before.
+_SKIP, _TEXT = 59, 63
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'.ljust(_SKIP)
 _SAMPLED_BYTES = 4096
 _LONGEST_ANNOTATION_BYTES = 272
 
@@ -57,25 +60,36 @@ def read_annotations(path: Path) -> tuple[list[Annotation], float]:
 
 
 def _decode(raw: bytes) -> list[Annotation]:
-    # `rdann` itself never returns from a file that opens with a "## " note unknown to it.
-    from wfdb.io.annotation import ann_labels, proc_ann_bytes
+    """Each word holds a code in six bits, and in ten the samples since the annotation before.
 
-    words = np.frombuffer(raw, np.uint8, len(raw) // 2 * 2).reshape(-1, 2)
-    try:
-        samples, codes, *_, notes = proc_ann_bytes(words, None)
-    except IndexError:
-        raise ValueError("cut off") from None
-    # An empty word ends the file, but wfdb reads on; it writes a like one after its opening notes.
-    ends = np.flatnonzero((np.array(codes) == 0) & (np.diff(samples, prepend=0) == 0)).tolist()
-    ends = [at for at in ends if samples[at] or not (at and codes[at - 1])]
-    if not len(words) or words[-1].any() or (ends and any(codes[ends[0] :])):
+    `rdann` never returns from a file that opens with a "## " note unknown to it.
+    """
+    words = np.frombuffer(raw, "<u2", len(raw) // 2).tolist()
+    annotations: list[Annotation] = []
+    at = sample = 0
+    while at < len(words) - 1 and words[at]:
+        code, value = divmod(words[at], 1024)
+        at += 1
+        if code == _SKIP:
+            high, low = words[at : at + 2]
+            sample += (high - (high >> 15 << 16)) * 65536 + low
+            at += 2
+        elif code == _TEXT:
+            # A small negative sample of a signal file looks like a text that is too long.
+            if value > 255:
+                raise ValueError("no text")
+            if annotations:
+                text = raw[2 * at : 2 * at + value].decode("latin1")
+                annotations[-1].note = text.split("\0")[0].strip()
+            at += (value + 1) // 2
+        elif code < _SKIP:
+            sample += value
+            if code:
+                annotations.append(Annotation(sample, _SYMBOLS[code]))
+    # An empty word ends the file.
+    if at >= len(words) or any(words[at:]):
         raise ValueError("no end, or more after it")
-    symbols = {label.label_store: label.symbol for label in ann_labels}
-    return [
-        Annotation(int(sample), symbols.get(code, " "), note.split("\0")[0].strip())
-        for sample, code, note in zip(samples, codes, notes, strict=True)
-        if code
-    ]
+    return annotations
 
 
 def encode(annotations: Sequence[Annotation], fs_hz: float) -> bytes:

@@ -13,15 +13,16 @@ from holterqt.io import limits
 from holterqt.io.formats.common import header_facts
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
-# Files of any format are tried against this, so it does without importing wfdb.
 _RECORD = re.compile(
     rf"(?P<name>[^\s/,;]+)(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,9}})"
     rf"(?:\s+(?P<rate>{_NUMBER})(?:/\S*)?(?:\s+(?P<frames>\d{{1,18}})(?:\s+(?P<when>.*))?)?)?"
 )
-_STORAGE = re.compile(r"\d{1,3}(?:x\d{1,6})?(?::\d{1,9})?(?:\+\d{1,15})?")
-# wfdb's grammar takes only plain file names and units, so a line's texts are set aside from it.
-_TEXTS = re.compile(
-    rf"\S+\s+(?P<storage>{_STORAGE.pattern})(?:\s+(?P<gain>(?:{_NUMBER})?(?:\(-?\d{{1,15}}\))?)"
+_STORAGE = re.compile(
+    r"(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,6}))?(?::(?P<skew>\d{1,9}))?"
+    r"(?:\+(?P<offset>\d{1,15}))?"
+)
+_SIGNAL = re.compile(
+    rf"\S+\s+{_STORAGE.pattern}(?:\s+(?P<gain>{_NUMBER})?(?:\((?P<baseline>-?\d{{1,15}})\))?"
     r"(?:/(?P<unit>\S*))?(?<=\S)(?P<integers>(?:\s+[-+]?\d{1,15}){0,5})(?:\s+(?P<name>.*))?)?"
 )
 _SEGMENT = re.compile(r"(\S+)\s+(\d{1,18})")
@@ -139,27 +140,24 @@ def _segment(line: str, path: Path) -> tuple[str, int]:
 
 
 def _signal(line: str, path: Path) -> Signal:
-    from wfdb.io.header import rx_signal
-
-    file = _local_name(line.split()[0], path)
-    if texts := _TEXTS.fullmatch(line[:1000]):
-        # The first integer is the resolution, which is not used and which some give as -1.
-        numbers = " ".join([texts["gain"] or "0", "0", *(texts["integers"] or "").split()[1:]])
-        fields = rx_signal.match(f"~ {texts['storage']} {numbers.lower().replace('+', '')}")
-    if not texts or not math.isfinite(gain := float(fields["adc_gain"] or 0)):
+    file, fields = _local_name(line.split()[0], path), _SIGNAL.fullmatch(line[:1000])
+    if not fields or not math.isfinite(gain := float(fields["gain"] or 0)):
         raise _damaged(path, f"has a line for {file[:40]!r} that cannot be understood")
+    # They are the resolution, the converter's zero, the first sample, a checksum and a block size.
+    integers = dict(enumerate(map(int, (fields["integers"] or "").split())))
+    zero = integers.get(1, 0)
     return Signal(
         file=file,
-        format=str(int(fields["fmt"])),
-        per_frame=int(fields["samps_per_frame"] or 1) or 1,
+        format=str(int(fields["format"])),
+        per_frame=int(fields["per_frame"] or 1) or 1,
         skew=int(fields["skew"] or 0),
-        offset=int(fields["byte_offset"] or 0),
+        offset=int(fields["offset"] or 0),
         gain=gain or _DEFAULT_GAIN,
         calibrated=gain != 0,
-        baseline=int(fields["baseline"] or fields["adc_zero"] or 0),
-        unit="mV" if texts["unit"] is None else texts["unit"],
-        initial=int(fields["init_value"] or fields["adc_zero"] or 0),
-        name=texts["name"] or "",
+        baseline=int(fields["baseline"] or zero),
+        unit="mV" if fields["unit"] is None else fields["unit"],
+        initial=integers.get(2, zero),
+        name=fields["name"] or "",
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from holterqt.errors import InputError
 from holterqt.io.formats.common.binary import read_values
 from holterqt.io.formats.wfdb.header import Signal
+from holterqt.io.formats.wfdb.packing import FLAC_BITS, PACKINGS
 from holterqt.stage import Ints
 
 _DIFFERENCES = "8"
@@ -23,21 +24,20 @@ class SignalFile:
     """One file and the signals that are interleaved in it. `fault` says why it cannot be read."""
 
     def __init__(self, path: Path, signals: list[Signal]) -> None:
-        from wfdb.io import _signal as codec
-
-        self.path, self.signals, self.codec = path, signals, codec
+        self.path, self.signals = path, signals
         self.format, self.offset = signals[0].format, signals[0].offset
         self.per_frame = [signal.per_frame for signal in signals]
         self.width = sum(self.per_frame)
-        self.missing = codec.INVALID_SAMPLE_VALUE.get(self.format) or np.iinfo(np.int32).min
+        packing = PACKINGS.get(self.format)
+        self.missing = -(2 ** (packing.bits if packing else FLAC_BITS.get(self.format, 32))) // 2
         self.n_frames, self.fault = 0, ""
         if any(signal.format != self.format for signal in signals):
             self.fault = f"the header gives {path.name} several storage formats"
-        elif self.format not in codec.DAT_FMTS:
+        elif not packing and self.format not in FLAC_BITS:
             self.fault = f"{self.format} is no WFDB storage format that holds samples"
         elif not path.is_file():
             self.fault = f"its signal file {path.name} is missing"
-        elif self.format in codec.COMPRESSED_FMTS:
+        elif self.format in FLAC_BITS:
             self._open_flac()
         else:
             self.n_bytes = max(path.stat().st_size - self.offset, 0)
@@ -48,7 +48,7 @@ class SignalFile:
         stop = min(stop, self.n_frames)
         if start >= stop:
             return [np.empty(0, np.int32) for _ in self.signals]
-        if self.format in self.codec.COMPRESSED_FMTS:
+        if self.format in FLAC_BITS:
             return self._flac_samples(start, stop)
         first, levels = start - start % _ALIGNED_FRAMES, None
         if self.format == _DIFFERENCES:
@@ -58,30 +58,19 @@ class SignalFile:
         return [samples[(start - first) * n : (stop - first) * n] for samples, n in decoded]
 
     def _bytes_in(self, n_frames: int) -> int:
-        return round(n_frames * self.width * self.codec.BYTES_PER_SAMPLE[self.format])
+        return round(n_frames * self.width * PACKINGS[self.format].bytes_per_sample)
 
     def _decoded(self, first: int, stop: int, levels: list[int] | None) -> list[Ints]:
         count = stop - first + (first - stop) % _ALIGNED_FRAMES
         at, wanted = self._bytes_in(first), self._bytes_in(count)
         raw = read_values(self.path, self.offset + at, min(wanted, self.n_bytes - at), np.uint8)
         raw = np.pad(raw, (0, wanted - len(raw))) if len(raw) < wanted else raw
-        # The decoder behind `rdrecord`, which itself takes only the path of a faultless header.
-        return self.codec._rd_dat_signals(
-            file_name=None,
-            dir_name=None,
-            pn_dir=None,
-            no_file=True,
-            sig_data=raw.view(self.codec.DATA_LOAD_TYPES[self.format]),
-            fmt=self.format,
-            n_sig=len(self.signals),
-            samps_per_frame=self.per_frame,
-            init_value=levels,
-            skew=[0] * len(self.signals),
-            byte_offset=0,
-            sig_len=count,
-            sampfrom=0,
-            sampto=count,
-        )
+        frames = PACKINGS[self.format].unpack(raw).reshape(count, self.width)
+        signals = [part.reshape(-1) for part in np.hsplit(frames, np.cumsum(self.per_frame)[:-1])]
+        if levels is None:
+            return signals
+        steps = zip(levels, signals, strict=True)
+        return [(level + np.cumsum(step, dtype=np.int64)).astype(np.int32) for level, step in steps]
 
     @cached_property
     def _checkpoints(self) -> list[list[int]]:
@@ -94,7 +83,6 @@ class SignalFile:
 
     @contextmanager
     def _flac(self) -> Iterator[Any]:
-        """The stream, from the library that wfdb uses; wfdb opens FLAC only by its path."""
         import soundfile
 
         try:
