@@ -57,6 +57,17 @@ def test_a_damaged_file_is_compiled_again_and_replaced(compiles, tmp_path, suffi
     assert [compiles(), compiles()] == [True, False]
 
 
+@pytest.mark.parametrize("change", ["gone", "other arguments"])
+def test_without_numbas_private_cache_its_public_one_serves(compiles, monkeypatch, change):
+    from holterqt.machine import compiled
+
+    if change == "gone":
+        monkeypatch.setattr(compiled, "FunctionCache", object)
+    else:
+        monkeypatch.setattr(compiled, "_ForgivingCache", lambda function, more: None)
+    assert [compiles(), compiles()] == [True, False]
+
+
 def test_a_full_disk_costs_only_the_cache(compiles, monkeypatch):
     fill_the_disk(monkeypatch)
     assert [compiles(), compiles()] == [True, True]

@@ -13,7 +13,7 @@ from holterqt.evaluation.trained_on import fingerprint, list_of
 from holterqt.settings import Settings
 
 # A processor that has these short numbers trains half as fast again with them.
-_HAS_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
+_HAS_BFLOAT16 = torch.backends.cpu.get_cpu_capability() == "AVX512"
 
 
 class Model(nn.Module):

@@ -121,3 +121,25 @@ def test_the_quick_axes_draw_what_matplotlibs_own_do(look):
     # Grid lines are not clipped, which may show in the pixels at their ends.
     assert not quick.axes[0].yaxis.majorTicks
     assert (abs(images[0] - images[1]) > 25).sum() == 0
+
+
+@pytest.mark.parametrize("change", ["not called", "fails", "no writer"])
+@style.drawing
+def test_without_matplotlibs_private_names_a_figure_has_the_same_words(change, monkeypatch):
+    from holterqt.pages import quick_axes
+
+    def words():
+        axes = style.new_axes("x", "y")
+        axes.plot([0, 40], [1, 2])
+        svg = base64.b64decode(style.embed(axes, "").src.split(",")[1]).decode()
+        return sorted(re.findall(r">([^<>]+)</text>", svg))
+
+    quick = words()
+    if change == "not called":
+        monkeypatch.delattr(quick_axes._QuickAxes, "_init_axis")
+    elif change == "fails":
+        monkeypatch.setattr(quick_axes, "_QuickX", lambda: None)
+    else:
+        monkeypatch.setattr(quick_axes._RememberingSVG, "writes_labels", False)
+    assert words() == quick
+    assert {"x", "y", "0", "40", "1.0", "2.0"} <= set(quick)

@@ -11,9 +11,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
 
 from holterqt.machine.allocator import owns_process
+
+try:
+    from numba.core.caching import FunctionCache
+except ImportError:  # it is not public; without it, `_compile` takes numba's plain cache
+    FunctionCache = object  # type: ignore[assignment, misc]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _BLAS = "scipy.linalg.cython_blas"
@@ -30,31 +34,45 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: Any) -> Function:
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(OSError, RuntimeError):  # with nowhere to write, every run compiles
-            compiled._cache = _cache_of(function)  # what cache=True does, with our class
+            if not _give_our_cache(compiled, function):
+                compiled = numba.njit(cache=True, **options)(function)
     return cast(Function, compiled)
+
+
+def _give_our_cache(compiled: Any, function: Callable[..., Any]) -> bool:
+    """What cache=True does, with our class. False if numba's private names are not as we know."""
+    methods = ("load_overload", "save_overload", "flush")
+    if not (hasattr(compiled, "_cache") and all(hasattr(FunctionCache, name) for name in methods)):
+        return False
+    try:
+        compiled._cache = _cache_of(function)
+    except TypeError:
+        return False
+    return True
 
 
 class _ForgivingCache(FunctionCache):
     """numba's own cache ends the run when one of its files is damaged or the disk is full."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *what: Any, **how: Any) -> Any:
         # Unpickling a damaged file can raise anything.
         with suppress(Exception), _without_blas():
-            return super().load_overload(sig, target_context)
+            return super().load_overload(*what, **how)
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *what: Any, **how: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            super().save_overload(*what, **how)
         except OSError:
             pass
         except Exception:  # saving reads the index first, so begin a new one
             with suppress(OSError):
                 self.flush()
-                super().save_overload(sig, data)
+                super().save_overload(*what, **how)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ label beside it. Here an axis has one artist for its grid and one for its labels
 """
 
 import io
+from contextlib import suppress
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -20,6 +21,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+# Before matplotlib 3.10, the labels under the x axis also go by the first name.
+_LABELLED = {"labelleft", "labelbottom"}
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 # How far below its place a label's baseline lies, as a share of the font's size.
 _BASELINE_DROPS = {"top": 0.76, "center_baseline": 0.38}
@@ -29,6 +32,11 @@ class _Tickless(Axis):
     """What it cannot draw without ticks, such as a turned label, is left to matplotlib."""
 
     axis_name: str
+    is_pinned = False
+
+    def set_label_coords(self, *args: Any, **kwargs: Any) -> None:
+        self.is_pinned = True
+        super().set_label_coords(*args, **kwargs)
 
     def reset_ticks(self) -> None:
         self.majorTicks, self.minorTicks = [], []
@@ -46,19 +54,17 @@ class _Tickless(Axis):
     def draw(self, renderer: Any) -> None:
         places, formatter = np.asarray(self.get_majorticklocs()), self.get_major_formatter()
         labels = np.array(formatter.format_ticks(list(places)), object)
-        asked = getattr(self, "_major_tick_kw", {"unknown": True})
-        shown = {name for name, value in asked.items() if value is not False}
-        is_plain = shown <= {"gridOn", "label1On"} and not self.majorTicks
+        shown = {name for name, value in self.get_tick_params().items() if value is not False}
+        is_plain = shown <= {"gridOn", *_LABELLED} and not self.majorTicks
         is_plain &= self.get_scale() == "linear" and not formatter.get_offset()
-        is_pinned = not getattr(self, "_autolabelpos", True)
-        if not (self.get_visible() and is_plain and is_pinned):
+        if not (self.get_visible() and is_plain and self.is_pinned):
             super().draw(renderer)
             return
         low, high = sorted(self.get_view_interval())
         in_view = abs(places - np.clip(places, low, high)) <= 1e-9 * (high - low)
         if "gridOn" in shown:
             self._draw_grid(renderer, places[in_view])
-        if "label1On" in shown:
+        if shown & _LABELLED:
             self._draw_labels(renderer, places[in_view], labels[in_view])
         self.label.draw(renderer)
 
@@ -82,7 +88,7 @@ class _Tickless(Axis):
         pad = settings[f"{name}tick.major.pad"] + settings[f"{name}tick.major.size"]
         transform, va, ha = getattr(self.axes, f"get_{name}axis_text1_transform")(pad)
         colour = settings[f"{name}tick.labelcolor"]
-        if hasattr(renderer, "write_labels") and "\n" not in "".join(labels):
+        if getattr(renderer, "writes_labels", False) and "\n" not in "".join(labels):
             points = np.column_stack(self._points(places, np.zeros(len(places))))
             renderer.write_labels(transform.transform(points), labels, colour, ha, va)
             return
@@ -104,7 +110,7 @@ class _QuickY(_Tickless, YAxis):
 
 class _QuickAxes(Axes):
     def _init_axis(self) -> None:
-        """The hook by which matplotlib lets a projection bring its own axes."""
+        """A private hook. If matplotlib stops calling it, these are ordinary axes."""
         self.xaxis, self.yaxis = _QuickX(self, clear=False), _QuickY(self, clear=False)
         for side in ("bottom", "top"):
             self.spines[side].register_axis(self.xaxis)
@@ -121,7 +127,9 @@ class _QuickAxes(Axes):
 class QuickFigure(Figure):
     def add_subplot(self, *args: Any, **kwargs: Any) -> Any:
         if not {"projection", "polar", "axes_class"} & kwargs.keys():
-            kwargs["axes_class"] = _QuickAxes
+            # What that hook may raise under a later matplotlib; only the speed is then lost.
+            with suppress(AttributeError, KeyError, TypeError):
+                return super().add_subplot(*args, axes_class=_QuickAxes, **kwargs)
         return super().add_subplot(*args, **kwargs)
 
 
@@ -136,6 +144,11 @@ class _RememberingSVG(RendererSVG):
         if (key := (s, hash(prop), ismath)) not in self._sizes:
             self._sizes[key] = super().get_text_width_height_descent(s, prop, ismath)
         return self._sizes[key]
+
+    @property
+    def writes_labels(self) -> bool:
+        """Its `writer` is not documented. Without it, matplotlib sets the labels."""
+        return hasattr(self, "writer")
 
     def write_labels(self, points: Any, labels: Any, colour: str, ha: str, va: str) -> None:
         """Single lines that the browser aligns, so that none has to be measured."""
