@@ -3,10 +3,10 @@
 import binascii
 import io
 import math
+import os
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import ExitStack
 from datetime import date, datetime
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from holterqt.errors import OutputError
 from holterqt.io.formats.wfdb.annotations import Annotation, encode
 from holterqt.io.recording import Recording
-from holterqt.io.results.atomic import write_file
+from holterqt.io.results.atomic import write_files
 from holterqt.simulate.spec import SimulationSpec
 
 # Every format wants a date, and a simulation has none.
@@ -63,18 +63,13 @@ def write_simulation(
     truth_csv = _as_csv(truth)
     # One simulation written in several formats has one truth table.
     same_truth = targets[0].is_file() and targets[0].read_bytes() == truth_csv
-    with ExitStack() as stack:
-        # The stack unwinds in reverse, and no file is put in place unless all were written.
-        draft, *others = (
-            stack.enter_context(
-                write_file(target, overwrite=overwrite or (same_truth and target == targets[0]))
-            )
-            for target in reversed(targets)
-        )
-        write(draft, recording, truth, spec)
-        draft.with_suffix(".truth.csv").write_bytes(truth_csv)
-        for other in others:
-            draft.with_name(other.name).replace(other)
+    for target in reversed(targets):
+        may_go = overwrite or (same_truth and target == targets[0])
+        if os.path.isdir(target) or (os.path.lexists(target) and not may_go):
+            raise OutputError(f"{target} already exists. Remove it, or choose another name.")
+    with write_files(path.parent, [target.name for target in targets]) as draft:
+        write(draft / path.name, recording, truth, spec)
+        (draft / targets[0].name).write_bytes(truth_csv)
     return path
 
 

@@ -1,18 +1,23 @@
 import errno
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from holterqt import OutputError
 from holterqt.io.results import atomic, locking
 from holterqt.io.results.checksum import checksum
+from holterqt.simulate import simulate
+from holterqt.study.batch.entry import Entry
+from holterqt.study.batch.ledger import Ledger
 
 OLD = {"a": "old", "b": "old", "sub/c": "old"}
 
@@ -74,6 +79,83 @@ def test_a_failed_write_leaves_no_trace(out, name, fault, raised, words, monkeyp
     assert list(out.parent.iterdir()) == [out]
 
 
+@pytest.fixture
+def hold(monkeypatch):
+    """As on Windows, a file that is open can be neither replaced, moved nor deleted."""
+
+    def held(path, calls=("replace", "rename", "unlink")):
+        def refusing(real, *paths, **options):
+            if str(path) in map(str, paths):
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return real(*paths, **options)
+
+        for call in calls:
+            monkeypatch.setattr(os, call, partial(refusing, getattr(os, call)))
+        return pytest.raises(OutputError, match=f"{re.escape(str(path))}.* Close it")
+
+    return held
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("name", ["a", "b", "sub/c", atomic.MANIFEST])
+def test_a_file_opened_at_the_last_moment_leaves_the_old_output(
+    out, name, links, hold, monkeypatch
+):
+    def no_links(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    manifest, new = (out / atomic.MANIFEST).read_text(), {"a": "new", "a2": "new", "b": "new"}
+    if not links:
+        monkeypatch.setattr(os, "link", no_links)
+    with hold(out / name, ("replace", "unlink")):
+        write(out, new)
+    atomic.finish_pending(out)
+    assert (content(out), (out / atomic.MANIFEST).read_text()) == (OLD, manifest)
+    assert list(out.parent.iterdir()) == [out]
+    monkeypatch.undo()
+    write(out, new)
+    assert content(out) == new
+
+
+def test_a_file_that_is_open_is_named_before_the_work(out, hold):
+    with hold(out / "b"):
+        atomic.check_folder(out, ["a"], kind="test")
+
+
+def test_a_single_file_that_is_open_is_named(out, hold):
+    with hold(out / "a"):
+        atomic.write_text(out / "a", "new", overwrite=True)
+    assert content(out) == OLD
+
+
+def test_a_killed_write_waits_for_a_file_that_is_open(out, hold, monkeypatch):
+    write_and_die(out, at="replace", number=signal.SIGKILL)
+    with hold(out / "b"):
+        atomic.finish_pending(out)
+    monkeypatch.undo()
+    atomic.finish_pending(out)
+    assert content(out) == {"a": "new", "b": "new"}
+
+
+@pytest.mark.parametrize("name", ["rec.truth.csv", "rec.dat", "rec.hea"])
+def test_a_simulation_replaces_all_its_files_or_none(tmp_path, name, hold):
+    simulate(duration_s=5).write(tmp_path / "rec.hea")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with hold(tmp_path / name):
+        simulate(duration_s=6).write(tmp_path / "rec.hea", overwrite=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_batch_whose_status_table_is_open_keeps_its_ledger_in_step(tmp_path, hold):
+    ledger = Ledger(tmp_path)
+    ledger.enrol(tmp_path, [Entry(path=tmp_path / "a.ecg", relative="a.ecg")])
+    ledger.save({"notes.txt": "no recording"})
+    before, ledger.rows[0].status = content(tmp_path), "done"
+    with hold(tmp_path / "status.csv"):
+        ledger.save({})
+    assert content(tmp_path) == before
+
+
 def write_and_die(folder, *, at, number):
     """Write in another process, which signals itself after its first call of `os.<at>`."""
     script = f"""
@@ -104,8 +186,13 @@ def test_a_kill_while_moving_in_is_finished_by_the_next_reader(out):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_ctrl_c_waits_until_the_files_are_moved_in(out, number):
-    write_and_die(out, at="replace", number=number)
+@pytest.mark.parametrize("inherited", [signal.default_int_handler, signal.SIG_IGN])
+def test_ctrl_c_waits_until_the_files_are_moved_in(out, number, inherited):
+    ours = signal.signal(signal.SIGINT, inherited)
+    try:
+        write_and_die(out, at="replace", number=number)
+    finally:
+        signal.signal(signal.SIGINT, ours)
     assert content(out) == {"a": "new", "b": "new"}
 
 

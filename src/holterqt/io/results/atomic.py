@@ -3,6 +3,7 @@
 A folder is built in a hidden staging folder. A new one then appears by a single rename. Into one
 that exists, the staging folder is renamed as a journal and its files are moved to their places;
 if the process is killed in that instant, the next reader or writer finishes the moves.
+If a file cannot be replaced, as when Excel holds it on Windows, the moves so far are undone.
 The folder is locked meanwhile, so of two writers the later replaces all files of the earlier.
 """
 
@@ -15,7 +16,7 @@ import shutil
 import signal
 import threading
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -48,6 +49,20 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _replacing(path: Path) -> Iterator[None]:
+    """Windows neither replaces nor deletes a file that another program has open."""
+    try:
+        yield
+    except OSError as error:
+        if not (isinstance(error, PermissionError) or error.errno == errno.EBUSY):
+            raise
+        raise OutputError(
+            f"Cannot replace {path}, which may be open in another program, such as Excel. Close "
+            "it, or check that you may change it, and try again."
+        ) from None
+
+
+@contextmanager
 def write_file(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
     """Yield a temporary path of the same name, which becomes `path` if the block succeeds.
 
@@ -62,7 +77,29 @@ def write_file(path: str | PathLike[str], *, overwrite: bool = False) -> Iterato
         with _staging(target.parent) as staging:
             yield staging / target.name
             _flush(staging / target.name)
-            os.replace(staging / target.name, target)
+            with _replacing(path):
+                os.replace(staging / target.name, target)
+
+
+@contextmanager
+def write_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield an empty folder whose files replace `names` in `folder`: in that order, all or none.
+
+    Those that the block does not write are removed. The caller must know that they are ours.
+    """
+    with _explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with _staging(folder) as staging:
+            yield staging
+            written = [name for name in names if (staging / name).is_file()]
+            for name in written:
+                _flush(staging / name)
+            with _old_files(folder, names, folder) as old, _uninterrupted():
+                try:
+                    _move_in(staging, folder, written, [n for n in names if n not in written])
+                except (OSError, OutputError):
+                    _move_back(staging, folder, written, old)
+                    raise
 
 
 def write_text(path: str | PathLike[str], text: str, *, overwrite: bool = False) -> None:
@@ -94,6 +131,10 @@ def _check_names(folder: Path, names: Collection[str], kind: str, own: Collectio
             f"{folder} holds {', '.join(foreign[:3])}, which holterqt did not write as part of "
             f"this {kind} and will not replace. Choose another output folder, or move it away."
         )
+    for name in _files_of(folder, sorted(ours)):
+        # This changes nothing, but fails where the file could not be replaced.
+        with _replacing(folder / name), suppress(FileNotFoundError):
+            os.rename(folder / name, folder / name)
 
 
 @contextmanager
@@ -123,9 +164,56 @@ def write_folder(
                 _write_manifest(staging, manifest | {kind: names})
                 obsolete = sorted({*manifest.get(kind, ()), *own} - set(names))
                 (staging / _OBSOLETE).write_text(json.dumps(obsolete))
-                with _uninterrupted():
-                    os.rename(staging, folder / _JOURNAL)
-                    _finish(folder)
+                _commit(staging, folder, [*names, MANIFEST], obsolete)
+
+
+def _commit(staging: Path, folder: Path, names: list[str], obsolete: list[str]) -> None:
+    journal = folder / _JOURNAL
+    with _old_files(folder, [*names, *obsolete], staging.parent) as old, _uninterrupted():
+        os.rename(staging, journal)
+        try:
+            _finish(folder)
+        except OutputError:
+            # If this fails too, the journal stays, and the next reader or writer finishes it.
+            with suppress(OSError):
+                _move_back(journal, folder, names, old)
+                os.rename(journal, staging)
+            raise
+
+
+@contextmanager
+def _old_files(folder: Path, names: Sequence[str], parent: Path) -> Iterator[Path]:
+    """A scratch folder with links to these files, or copies where there are no links."""
+    with _staging(parent) as old:
+        for name in _files_of(folder, names):
+            (old / name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(folder / name, old / name)
+            except OSError:
+                with _replacing(folder / name):
+                    shutil.copy2(folder / name, old / name)
+        yield old
+
+
+def _move_in(new: Path, folder: Path, names: Sequence[str], obsolete: Sequence[str]) -> None:
+    for name in _files_of(folder, obsolete):
+        with _replacing(folder / name):
+            (folder / name).unlink(missing_ok=True)
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        # Without locks, two may finish the same write.
+        with _replacing(folder / name), suppress(FileNotFoundError):
+            os.replace(new / name, folder / name)
+
+
+def _move_back(new: Path, folder: Path, names: Sequence[str], old: Path) -> None:
+    """The new files return first, so that a journal is whole again if a kill comes now."""
+    for name in names:
+        if not os.path.lexists(new / name):
+            os.replace(folder / name, new / name)
+    for name in _files_in(old):
+        if not os.path.lexists(folder / name):
+            os.replace(old / name, folder / name)
 
 
 def _write_manifest(staging: Path, manifest: dict[str, list[str]]) -> None:
@@ -163,17 +251,16 @@ def _finish(folder: Path) -> None:
     if not journal.is_dir() or journal.is_symlink():
         return
     with _explained(folder):
-        for name in _inside(_read_json(journal / _OBSOLETE)):
-            if (folder / name).is_file() and (folder / name).resolve().is_relative_to(
-                folder.resolve()
-            ):
-                (folder / name).unlink(missing_ok=True)
-        (journal / _OBSOLETE).unlink(missing_ok=True)
-        for name in _files_in(journal):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with suppress(FileNotFoundError):  # without locks, two may finish the same write
-                os.replace(journal / name, folder / name)
+        names = [name for name in _files_in(journal) if name != _OBSOLETE]
+        _move_in(journal, folder, names, _inside(_read_json(journal / _OBSOLETE)))
         shutil.rmtree(journal, ignore_errors=True)
+
+
+def _files_of(folder: Path, names: Sequence[str]) -> list[str]:
+    """Those of the names that are files, and that no link leads out of the folder."""
+    root = folder.resolve()
+    present = [name for name in names if (folder / name).is_file()]
+    return [name for name in present if (folder / name).resolve().is_relative_to(root)]
 
 
 def _files_in(folder: Path) -> list[str]:

@@ -160,21 +160,16 @@ class Ledger:
 
         return {paths[path]: name for path, name in name_records(paths, is_taken).items()}
 
-    def save(self) -> None:
-        with atomic.write_file(self.folder / LEDGER, overwrite=True) as draft:
-            write_json({"recordings": [asdict(row) for row in self.rows]}, draft)
+    def save(self, passed_over: dict[str, str] | None = None) -> None:
+        """The ledger and its tables, all or none. Without `passed_over`, that list stays."""
+        names = [LEDGER, STATUS, *[PASSED_OVER] * (passed_over is not None)]
         table = pd.DataFrame([vars(row) for row in self.rows if row.listed], dtype=object)
-        with atomic.write_file(self.folder / STATUS, overwrite=True) as draft:
-            write_csv(table[_STATUS_COLUMNS], draft)
-
-    def save_passed_over(self, reasons: dict[str, str]) -> None:
-        if not reasons:
-            (self.folder / PASSED_OVER).unlink(missing_ok=True)
-            return
-        with atomic.write_file(self.folder / PASSED_OVER, overwrite=True) as draft:
-            write_csv(
-                pd.DataFrame(reasons.items(), columns=["path", "reason"], dtype=object), draft
-            )
+        with atomic.write_files(self.folder, names) as draft:
+            write_json({"recordings": [asdict(row) for row in self.rows]}, draft / LEDGER)
+            write_csv(table[_STATUS_COLUMNS], draft / STATUS)
+            if passed_over:
+                others = pd.DataFrame(passed_over.items(), columns=["path", "reason"], dtype=object)
+                write_csv(others, draft / PASSED_OVER)
 
 
 def _is_result_of(folder: Path, path: Path) -> bool:

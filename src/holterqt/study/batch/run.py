@@ -104,8 +104,7 @@ def run_batch(
                 row.take(outcome)
             else:
                 jobs.append(job)
-        ledger.save()
-        ledger.save_passed_over(found.passed_over)
+        ledger.save(found.passed_over)
         if jobs:
             if len(jobs) < len(rows):
                 observer.told(f"{len(rows) - len(jobs)} of {len(rows)} recordings are up to date.")
@@ -219,7 +218,9 @@ def _work_through(
                 pace.finish(costs[job.folder], now - began)
             observer.advanced(Advance(finished, len(jobs), pace.share, pace.seconds_left, row))
             if now - saved > _SAVE_EVERY_S:
-                ledger.save()
+                # Someone may be looking at status.csv in Excel. Only the last save must succeed.
+                with suppress(OutputError):
+                    ledger.save()
                 saved = time.monotonic()
 
 
