@@ -2,14 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
-UV_INSTALL := $(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python
+UV_OPTIONS := --quiet --python $(LOWEST)/bin/python --only-binary :all:
+TEST_TOOLS := pytest hypothesis lxml
+SHORT_TESTS := tests/smoke.py tests/io tests/pages/test_pieces.py tests/test_compiled.py
+
+MIXES ?= all rest base pandas pyarrow matplotlib
+BASE := numpy|numba|scipy|pandas|pyarrow|matplotlib
+PICK_all := .
+PICK_base := '^($(BASE))=='
+PICK_rest := -v $(PICK_base)
 
 .PHONY: help install demo test test-lowest lint docs pictures clean
+.NOTPARALLEL:
 
 help:
 	@echo "make demo     simulate a Holter recording and analyse it, into demo/"
 	@echo "make test     run the tests"
-	@echo "make test-lowest  run a short test on the oldest versions that pyproject.toml allows"
+	@echo "make test-lowest  run a short test on the oldest versions allowed, and on mixes of old and new"
 	@echo "make install  only build $(VENV), with holterqt and the development tools"
 	@echo "make lint     check style, types and the direction of imports"
 	@echo "make docs     regenerate the reference pages under docs/"
@@ -24,14 +33,23 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-# uv, unlike pip, can choose the oldest versions. They get an environment of their own.
-test-lowest: | $(BIN)/pip
+# A mix holds the dependencies that it names at their oldest version, and takes the newest of all
+# else. `base` is those in BASE, `rest` the others, and `all` both. They share an environment.
+test-lowest: $(addprefix test-lowest-,$(MIXES))
+
+test-lowest-%: $(LOWEST)/oldest.txt
+	grep -E $(or $(PICK_$*),'^$*==') $< > $(LOWEST)/held.txt
+	$(BIN)/uv pip install $(UV_OPTIONS) --upgrade --exact --constraints $(LOWEST)/held.txt \
+		--requirements pyproject.toml $(TEST_TOOLS)
+	PYTHONPATH=$(CURDIR)/src NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/python -m pytest -q -W default --disable-warnings $(or $(ARGS),$(SHORT_TESTS))
+
+# uv, unlike pip, can choose the oldest versions.
+$(LOWEST)/oldest.txt: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(UV_INSTALL) --resolution lowest-direct --only-binary :all: --requirements pyproject.toml
-	$(UV_INSTALL) pytest hypothesis
-	PYTHONPATH=$(CURDIR)/src NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
-		$(LOWEST)/bin/python -m pytest -W default --disable-warnings $(or $(ARGS),tests/smoke.py tests/io)
+	$(BIN)/uv pip compile $(UV_OPTIONS) --resolution lowest-direct --no-deps --no-header \
+		--no-annotate pyproject.toml --output-file $@
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -4,11 +4,14 @@ The full suite covers all of this, so pytest runs this file only when it is name
 """
 
 import json
+import subprocess
+import sys
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from holterqt.cli import COMMANDS, run
-from holterqt.simulate import simulate
+from holterqt.simulate import simulate, simulate_study
 
 QT_MS = 400
 
@@ -32,9 +35,17 @@ def test_every_command_has_its_help(command, capsys):
     assert "Usage: holterqt" in capsys.readouterr().out
 
 
-def test_a_wrong_option_is_a_short_error(capsys):
-    assert run(["analyze", "--no-such-option"]) == 2
-    assert "--no-such-option" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        ("analyze --no-such-option", "--no-such-option"),
+        ("analyze", "Missing argument"),
+        ("trial ecgs.csv", "Missing option"),
+    ],
+)
+def test_a_wrong_or_missing_option_is_a_short_error(words, told, capsys):
+    assert run(words.split()) == 2
+    assert told in capsys.readouterr().err
 
 
 def test_analyze_writes_every_output(recordings, tmp_path):
@@ -55,3 +66,28 @@ def test_a_batch_on_two_workers_and_its_cohort(recordings, tmp_path):
     assert run(["batch", str(recordings), "-o", str(tmp_path), "--jobs", "2", "--no-report"]) == 0
     assert [qtc_ms(tmp_path / name) for name in "abc"] == pytest.approx([QT_MS] * 3, abs=15)
     assert run(["cohort", str(tmp_path)]) == 0
+
+
+def test_a_drug_study_and_its_page(tmp_path):
+    table = simulate_study(subjects=8, times_h=(0, 1, 2), effect_ms=40).table()
+    table.to_excel(tmp_path / "ecgs.xlsx", index=False)
+    assert run(["trial", str(tmp_path / "ecgs.xlsx"), "-o", str(tmp_path)]) == 0
+    drug = json.loads((tmp_path / "trial.json").read_bytes())["treatments"]["Drug"]
+    assert drug["concentration"]["slope"] == pytest.approx(0.04, rel=0.3)
+
+
+def test_a_validation_and_its_page(recordings, tmp_path):
+    assert run(["validate", str(recordings / "c.hea"), "-o", str(tmp_path), "--worst", "1"]) == 0
+    assert "Worst valid beats" in (tmp_path / "validation.html").read_text("utf-8")
+
+
+def test_the_review_page_is_served(recordings, tmp_path):
+    assert run(["analyze", str(recordings / "a.ecg"), "-o", str(tmp_path), "--no-report"]) == 0
+    command = [sys.executable, "-m", "holterqt", "review", tmp_path, "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = server.stdout.readline().split()[-1]
+            with build_opener(ProxyHandler({})).open(address, timeout=60) as page:
+                assert b"Bokeh" in page.read()
+        finally:
+            server.terminate()
