@@ -116,7 +116,7 @@ def test_wfdb_package_accepts_the_record(holter, tmp_path):
 
     holter.write(tmp_path / "a.hea")
     record = wfdb.rdrecord(str(tmp_path / "a"), physical=False)
-    assert np.array(record.checksum) % 65536 == pytest.approx(record.calc_checksum())
+    assert not (np.subtract(record.checksum, record.calc_checksum()) % 65536).any()
     notes = [note for note in wfdb.rdann(str(tmp_path / "a"), "atr").aux_note if note]
     assert notes == ["(N", "(AFIB", "(N"]
 

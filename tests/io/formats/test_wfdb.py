@@ -212,7 +212,8 @@ def test_exported_markers_are_read_by_the_wfdb_package(tmp_path):
 def test_a_table_without_beats_exports_no_markers(tmp_path):
     write_wfdb_markers(pd.DataFrame({"r_s": []}), tmp_path / "rec.qt", 500)
     theirs = wfdb.rdann(str(tmp_path / "rec"), "qt")
-    assert (theirs.fs, theirs.symbol) == (500, [])
+    # Later versions of wfdb list the empty comment that stands in for the markers.
+    assert (theirs.fs, set(theirs.symbol) - {'"'}) == (500, set())
 
 
 @pytest.mark.parametrize(
