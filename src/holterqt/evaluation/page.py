@@ -155,7 +155,7 @@ def _differences(scores: Scores, pairs: pd.DataFrame, most: int) -> list[Chapter
         _side_by_side(pair, sides, both[pair["record"]]) for pair in _pick(pairs, most, ["record"])
     ]
     lead = (
-        f"{scores.name} is on the left and {scores.against.name} on the right, and the reference's "
+        f"{scores.name} comes first and {scores.against.name} second, and the reference's "
         f"marks are green. Their usual difference of {number(apart_ms.median())} ms was set aside "
         "in choosing these beats."
     )

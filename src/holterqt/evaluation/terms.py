@@ -50,6 +50,7 @@ _STRIPS = (
     ("N 412, (N 412)", "Over a strip, a beat's label and its QT in ms; in brackets if excluded."),
     ("VM, magnitude", "The length of the vector of all leads, on which the T end is found."),
     ("Tangent", "The line along the T wave's descent, from which its end is placed."),
+    ("matched", "The T end is that of the beat's median beat, shifted to fit this one."),
 )
 _EXPLANATIONS = (
     ("Median beat", "The median of the neighbouring beats of this shape, which is marked first."),

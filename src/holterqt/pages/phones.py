@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 # All in CSS pixels.
-_RIGHT, _LETTER, _TICK_ROOM = 16, 7, 62
+_RIGHT, _LETTER, _TICK_ROOM = 20, 7, 60
 # Under a panel its ticks, its axis label, and above the next each line of its title.
 _TICKS, _LABEL, _LINE = 26, 20, 17
 _LEAST_LEFT = 8
