@@ -134,7 +134,6 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
     from holterqt.beats.measure import measure
-    from holterqt.signal.layout import layout_of
 
     with ThreadPoolExecutor(1) as beside:
         identity = beside.submit(identity_of, recording.path, recording.files)
@@ -151,6 +150,8 @@ def source_of(
     settings: Settings,
     who: MeasuredBy,
 ) -> Source:
+    from holterqt.signal.layout import layout_of
+
     about = identity | {
         "format": recording.format,
         "start": folder.strict(recording.start),
