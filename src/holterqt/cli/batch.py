@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,7 +14,10 @@ from holterqt.cli.common import console, options
 from holterqt.wording import duration
 
 if TYPE_CHECKING:
-    from holterqt.study.batch.run import Advance, BatchResult
+    from holterqt.study.batch.run import Advance
+
+# How many recordings have each status, why some failed, and further lines of the summary.
+_Told = tuple[Counter[str], dict[str, str], dict[str, str]]
 
 SOME_FAILED = 1
 _FAILURES_SHOWN = 10
@@ -27,7 +30,8 @@ def command(
         Path,
         typer.Argument(
             metavar="FOLDER|MANIFEST",
-            help="A folder, searched recursively, or a table with a path column.",
+            help="A folder, searched recursively, or a table with a path column. With "
+            "--table-only, also an HDF5 or NumPy array of (ECGs, samples, leads).",
         ),
     ],
     output: options.Output,
@@ -45,6 +49,10 @@ def command(
         float,
         typer.Option(metavar="SECONDS", min=0, help="How long a scheduler may have no workers."),
     ] = 600,
+    table_only: Annotated[
+        bool,
+        typer.Option("--table-only", help="Write DIR/table.parquet, and no result folders."),
+    ] = False,
     csv: options.Csv = False,
     pdf: options.Pdf = False,
     no_report: options.NoReport = False,
@@ -57,7 +65,7 @@ def command(
     Exit status 1: some failed.
     """
     from holterqt.study.batch import ledger
-    from holterqt.study.batch.run import BatchOptions, Observer, run_batch
+    from holterqt.study.batch.run import BatchOptions, Observer
 
     settings = chosen()
     asked = BatchOptions(
@@ -71,55 +79,77 @@ def command(
     )
     with _progress(quiet) as advanced:
         observer = Observer(advanced, (lambda text: None) if quiet else console.note, console.warn)
-        result = run_batch(source, output, settings, asked, observer)
+        run = _into_table if table_only else _into_folders
+        statuses, failures, lines = run(source, output, settings, asked, observer)
 
-    failed = [row for row in result.rows if row.status == ledger.FAILED]
-    for row in failed[:_FAILURES_SHOWN]:
-        console.error(f"{row.record}: {row.message}")
-    if len(failed) > _FAILURES_SHOWN:
-        console.error(f"{len(failed) - _FAILURES_SHOWN} more: see {output / ledger.STATUS}.")
+    listing = output / (ledger.TABLE if table_only else ledger.STATUS)
+    for record, message in list(failures.items())[:_FAILURES_SHOWN]:
+        console.error(f"{record}: {message}")
+    if statuses[ledger.FAILED] > _FAILURES_SHOWN:
+        console.error(f"{statuses[ledger.FAILED] - _FAILURES_SHOWN:,} more: see {listing}.")
     if not quiet:
-        _summarise(result, output)
-    if failed:
+        words = {
+            ledger.DONE: "with a QTc",
+            ledger.NOT_MEASURABLE: "with nothing measurable",
+            ledger.FAILED: "failed",
+        }
+        lines = {"Recordings": f"{statuses.total():,}: {_tally(statuses, words)}"} | lines
+        lines["Table" if table_only else "Status table"] = str(listing)
+        lines["Next"] = f"holterqt cohort {output}" * bool(statuses[ledger.DONE])
+        console.table((name, text) for name, text in lines.items() if text)
+    if failures:
         raise typer.Exit(SOME_FAILED)
-    if all(row.status == ledger.NOT_MEASURABLE for row in result.rows):
-        console.warn(f"No recording holds a measurable QT; {output / ledger.STATUS} says why.")
+    if not statuses[ledger.DONE]:
+        console.warn(f"No recording holds a measurable QT; {listing} says why.")
         raise typer.Exit(NOTHING_MEASURABLE)
 
 
-def _summarise(result: "BatchResult", output: Path) -> None:
+def _into_folders(source: Path, output: Path, *how: Any) -> _Told:
     from holterqt.study.batch import job, ledger
+    from holterqt.study.batch.run import run_batch
 
-    def tally(counts: Counter[str], words: dict[str, str]) -> str:
-        return ", ".join(f"{counts[key]} {text}" for key, text in words.items() if counts[key])
-
-    statuses = {
-        ledger.DONE: "with a QTc",
-        ledger.NOT_MEASURABLE: "with nothing measurable",
-        ledger.FAILED: "failed",
-    }
+    result = run_batch(source, output, *how)
     actions = {
         job.ANALYSED: "analysed",
         job.BEATS_KEPT: "redone from the kept beat table",
         job.SKIPPED: "skipped as up to date",
     }
-    rows = result.rows
+    rows, others = result.rows, result.from_other_inputs
     lines = {
-        "Recordings": f"{len(rows)}: {tally(Counter(row.status for row in rows), statuses)}",
-        "This run": tally(Counter(row.action for row in rows), actions),
-        "Not recordings": result.passed_over
-        and f"{len(result.passed_over)}, listed in {output / ledger.PASSED_OVER}",
-        "Also in the folder": result.from_other_inputs
-        and f"{result.from_other_inputs} from other inputs; the cohort includes them",
-        "Status table": output / ledger.STATUS,
-        "Next": any(row.status == ledger.DONE for row in rows) and f"holterqt cohort {output}",
+        "This run": _tally(Counter(row.action for row in rows), actions),
+        "Not recordings": _passed_over(result.passed_over, output),
+        "Also in the folder": f"{others} from other inputs; the cohort includes them"
+        * bool(others),
     }
-    console.table((name, str(text)) for name, text in lines.items() if text)
+    failures = {row.record: row.message for row in rows if row.status == ledger.FAILED}
+    return Counter(row.status for row in rows), failures, lines
+
+
+def _into_table(source: Path, output: Path, *how: Any) -> _Told:
+    from holterqt.study.table.run import run_table
+
+    tally = run_table(source, output, *how)
+    actions = Counter(new=tally.analysed, old=tally.statuses.total() - tally.analysed)
+    lines = {
+        "This run": _tally(actions, {"new": "analysed", "old": "skipped as up to date"}),
+        "Not recordings": _passed_over(tally.passed_over, output),
+    }
+    return tally.statuses, tally.first_failures, lines
+
+
+def _tally(counts: Counter[str], words: dict[str, str]) -> str:
+    return ", ".join(f"{counts[key]:,} {text}" for key, text in words.items() if counts[key])
+
+
+def _passed_over(reasons: dict[str, str], output: Path) -> str:
+    from holterqt.study.batch.ledger import PASSED_OVER
+
+    return f"{len(reasons):,}, listed in {output / PASSED_OVER}" * bool(reasons)
 
 
 @contextmanager
 def _progress(quiet: bool) -> Iterator[Callable[["Advance"], None]]:
-    """A bar on a terminal; in a log, a line for each recording."""
+    """A bar on a terminal; in a log, a line for each recording or lot."""
     if quiet or not sys.stderr.isatty():
         yield (lambda advance: None) if quiet else _log
         return
@@ -139,6 +169,8 @@ def _log(advance: "Advance") -> None:
         found = f"QTc {row.qtc_ms:.0f} ms" if row.qtc_ms else row.status.replace("_", " ")
         parts = (f"{row.record}: {found}", _time_left(advance))
         console.note(f"[{advance.finished}/{advance.total}] {', '.join(filter(None, parts))}")
+    elif advance.finished:
+        console.note(f"[{advance.finished}/{advance.total}] {_time_left(advance)}".strip())
 
 
 def _time_left(advance: "Advance") -> str:

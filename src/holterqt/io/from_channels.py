@@ -9,7 +9,7 @@ from holterqt.io import lead_choice, limits
 from holterqt.io import units as unit_rules
 from holterqt.io.channels import Channel, Contents, StoredReader
 from holterqt.io.leads import FRANK_LEADS, find_leads, unique_names
-from holterqt.io.millivolts import scaled_reader, with_gaps
+from holterqt.io.millivolts import held, scaled_reader, with_gaps
 from holterqt.io.rates import NO_RATE
 from holterqt.io.recording import ColumnSource, Recording
 from holterqt.wording import duration, listed
@@ -45,6 +45,7 @@ def assemble(
     fs_hz = _settle_rate(stated_hz, fs, warnings)
     n_samples = min(channels[i].n_samples for i in chosen)
     limits.check_extent(fs_hz, n_samples, len(chosen))
+    contents = replace(contents, read=held(contents.read, channels, n_samples))
     if contents.free_form and not leads:
         chosen = _voltages(contents.read, channels, chosen, fs_hz, warnings)
     if guessed and not {names[i] for i in chosen} <= set(FRANK_LEADS):
@@ -55,7 +56,7 @@ def assemble(
 
     scales = _Scales(contents, channels, n_samples, fs_hz)
     calibrated = scales.settle(chosen, units, warnings)
-    read = scaled_reader(contents.read, scales.channels)
+    read = held(scaled_reader(contents.read, scales.channels), channels, n_samples)
     gaps_s = contents.gaps_s
     if len(runs) > 1:
         read, n_samples, gaps_s = with_gaps(read, runs, n_samples, fs_hz)
@@ -226,5 +227,6 @@ class _Scales:
             self.channels[i] = replace(self.channels[i], scale=self.channels[i].scale * factor)
 
     def _size(self, columns: list[int]) -> float:
-        source = ColumnSource(scaled_reader(self._read, self.channels), tuple(columns))
+        read = held(scaled_reader(self._read, self.channels), self.channels, self._n_samples)
+        source = ColumnSource(read, tuple(columns))
         return unit_rules.typical_size(source, self._n_samples, self._fs_hz)

@@ -1,6 +1,7 @@
 """Stored samples to millivolts on the true time axis."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,14 @@ def _blank_missing(block: Samples, stored: NDArray[Any], channels: Sequence[Chan
     if codes and stored.min() <= max(code for _, code in codes):
         for i, code in codes:
             block[stored[:, i] == code, i] = np.nan
+
+
+def held(read: Reader, channels: Sequence[Channel], n_samples: int) -> Reader:
+    """A short ECG is asked for dozens of slices, so its leads are read once and kept."""
+    if n_samples * len(channels) > _BLOCK_VALUES:
+        return read
+    whole = cache(lambda columns: read(0, n_samples, list(columns)))
+    return lambda start, stop, columns: whole(tuple(columns))[start:stop].copy()
 
 
 def with_gaps(

@@ -106,8 +106,7 @@ def _spell(view: View, median: Verdict) -> Verdict | None:
     limit_ms = next((ms for ms in limits_ms if median_ms < ms <= highest_ms), None)
     if limit_ms is None or not (excess := view.time_above(limit_ms)).time_s:
         return None
-    long = [each.possible for each in view.findings if each.code == "long_episode"]
-    is_sure = not (long and all(long))
+    is_sure = not view.long_qtc_in_doubt
     attention = (
         f"The QTc {'stood' if is_sure else 'may have stood'} at or above {limit_ms:g} ms for "
         f"{duration(excess.time_s)} ({percent(excess.share)} of the measured time); its highest "

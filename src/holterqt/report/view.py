@@ -158,6 +158,18 @@ class View(Timeline):
         stretches = [*(self.extremes or ())[1:], *self.spells]
         return max(stretches, key=lambda each: round(each.median), default=None)
 
+    @property
+    def least_qtc_ms(self) -> float | None:
+        """The highest bound on the QTc of a stretch that could not be measured."""
+        bounds_ms = (each["least_qtc_ms"] for each in self.entry("unmeasured").get("stretches", ()))
+        return max(filter(None, bounds_ms), default=None)
+
+    @property
+    def long_qtc_in_doubt(self) -> bool:
+        """Whether there is a markedly long QTc, and all of it rests on T ends that are in doubt."""
+        long = [each.possible for each in self.findings if each.code == "long_episode"]
+        return bool(long) and all(long)
+
     def events(self, kind: str) -> list[Entry]:
         return [each for each in self.result.summary.get("events", ()) if each["kind"] == kind]
 

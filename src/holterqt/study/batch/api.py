@@ -10,8 +10,9 @@ from holterqt.api import Analysis, FilePath, as_settings, load
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.settings import Settings
 from holterqt.stage import Progress, no_progress
-from holterqt.study.batch.ledger import DONE, FAILED, Outcome
+from holterqt.study.batch.ledger import DONE, FAILED, TABLE, Outcome, is_table
 from holterqt.study.batch.run import BatchOptions, BatchResult, Observer, run_batch
+from holterqt.study.table.run import run_table
 from holterqt.wording import listed
 
 if TYPE_CHECKING:
@@ -25,13 +26,8 @@ class Batch:
     holds a result folder for each, and `warnings` says what concerns the batch as a whole.
     """
 
-    def __init__(self, result: BatchResult, folder: Path, warnings: list[str]) -> None:
-        self.folder, self.warnings = folder, warnings
-        columns = ["record", *(f.name for f in fields(Outcome)), "path", "subject", "sex"]
-        rows = [row.groups | asdict(row) for row in result.rows]
-        groups = dict.fromkeys(name for row in result.rows for name in row.groups)
-        table = pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, "age_years", *groups])))
-        self.table = table.astype({"qtc_ms": float}).set_index("record")
+    def __init__(self, table: pd.DataFrame, folder: Path, warnings: list[str]) -> None:
+        self.table, self.folder, self.warnings = table.set_index("record"), folder, warnings
 
     def load(self, record: str) -> Analysis:
         """Read one recording's result.
@@ -44,6 +40,8 @@ class Batch:
             >>> batch.load("a").measurable
             True
         """
+        if is_table(self.folder):
+            raise InputError("A table-only batch keeps no results. Analyse the row's `path`.")
         if record not in self.table.index:
             raise InputError(
                 f"There is no record '{record}'. There are {listed(list(self.table.index), 8)}."
@@ -90,6 +88,7 @@ def analyze_batch(
     report: bool = True,
     csv: bool = False,
     pdf: bool = False,
+    table_only: bool = False,
     jobs: int = 0,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -107,6 +106,8 @@ def analyze_batch(
         report: Whether to write each recording's HTML report.
         csv: Whether to write the per-beat tables as CSV too.
         pdf: Whether to write report.pdf too.
+        table_only: Whether to write [one table](batch.md#one-table-for-many-ecgs) in place of the
+            result folders. `recordings` may then be an array file of many ECGs.
         jobs: How many cores to use. 0 is all of them.
         scheduler: The address of a Dask scheduler to run on, in place of this machine.
         progress: It is called as `progress(step, share)` while the work proceeds.
@@ -122,5 +123,16 @@ def analyze_batch(
     options = BatchOptions(
         report=report, csv=csv, pdf=pdf, periods=own, jobs=jobs, scheduler=scheduler
     )
-    result = run_batch(Path(recordings), Path(output), as_settings(settings), options, observer)
-    return Batch(result, Path(output), warnings)
+    how = Path(recordings), Path(output), as_settings(settings), options, observer
+    if table_only:
+        run_table(*how)
+        return Batch(pd.read_parquet(Path(output, TABLE)), Path(output), warnings)
+    return Batch(_status_table(run_batch(*how)), Path(output), warnings)
+
+
+def _status_table(result: BatchResult) -> pd.DataFrame:
+    columns = ["record", *(f.name for f in fields(Outcome)), "path", "subject", "sex"]
+    rows = [row.groups | asdict(row) for row in result.rows]
+    groups = dict.fromkeys(name for row in result.rows for name in row.groups)
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, "age_years", *groups])))
+    return table.astype({"qtc_ms": float})

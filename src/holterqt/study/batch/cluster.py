@@ -17,6 +17,7 @@ from distributed.core import Status
 from distributed.system import MEMORY_LIMIT
 
 from holterqt.errors import InputError
+from holterqt.machine import allocator
 
 LOOPBACK = "127.0.0.1"
 MEMORY_PER_WORKER_BYTES = 1.5e9
@@ -25,6 +26,10 @@ _WATCH_EVERY_S = 1.0
 _LOCAL_CONFIG = {
     # Dask's profiler would wake every 10 ms in every worker.
     "distributed.worker.profile.enabled": False,
+    # Each event loop would wake every 20 ms, only to see whether it is late.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "5s",
     # By default a worker is written off if its restart takes 15 s, as it may on a busy machine.
     "distributed.deploy.lost-worker-timeout": "10 minutes",
     # Dask's default hands each freed array back to the system, to be faulted in again.
@@ -61,6 +66,8 @@ class _Worker(_NoWebServer, Worker):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # Ctrl-C reaches every process of the terminal; the batch itself stops its workers.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        allocator.owns_process.set()
+        allocator.keep_freed_memory()
         super().__init__(*args, **kwargs)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from holterqt.errors import InputError
@@ -14,7 +14,7 @@ from holterqt.io.reading import identify, record_path, why_not_a_recording
 from holterqt.io.results.folder import is_result
 from holterqt.io.unsupported import role_by_name
 from holterqt.study.batch.entry import Entry, located
-from holterqt.study.batch.ledger import OWN_NAMES, is_batch
+from holterqt.study.batch.ledger import OWN_NAMES, is_batch, is_table
 
 # A file named like this that cannot be identified is a damaged recording, and is listed as one.
 _RECORDING_SUFFIXES = {".bdf", ".dat", ".dcm", ".ecg", ".edf", ".hea", ".ishne", ".npy", ".scp"}
@@ -36,9 +36,13 @@ class Found:
 def find_recordings(folder: Path, output: Path) -> Found:
     """Search `folder` and its subfolders, except hidden ones, results, and the batch's output."""
     folder, warnings = folder.resolve(), list[str]()
+    found = recordings_among(list(walk(folder, output.resolve(), warnings)), folder)
+    return replace(found, warnings=warnings)
+
+
+def recordings_among(paths: list[Path], folder: Path) -> Found:
     records: dict[str, Entry] = {}
     passed_over = {}
-    paths = list(_walk(folder, output.resolve(), warnings))
     parts = parts_of(paths)
     for path in paths:
         if path in parts or record_path(path) != path:
@@ -50,17 +54,17 @@ def find_recordings(folder: Path, output: Path) -> Found:
             passed_over[relative] = f"the same file as {same.relative}"
         else:
             records[os.path.realpath(path)] = Entry(path=located(path), relative=relative)
-    return Found(list(records.values()), passed_over, warnings)
+    return Found(list(records.values()), passed_over, [])
 
 
-def _walk(folder: Path, output: Path, warnings: list[str]) -> Iterator[Path]:
+def walk(folder: Path, output: Path, warnings: list[str]) -> Iterator[Path]:
     def unreadable(error: OSError) -> None:
         warnings.append(f"{error.filename} could not be searched: {error.strerror}.")
 
     visited = {folder, output}
     for place, folders, files in os.walk(folder, onerror=unreadable, followlinks=True):
         here = Path(place)
-        own = OWN_NAMES if is_batch(here) else ()
+        own = OWN_NAMES if is_batch(here) or is_table(here) else ()
         wanted = []
         for name in sorted(folders):
             real = (here / name).resolve()

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ class Files:
     def before_reading(cls, paths: Iterable[Path]) -> "Files":
         """The files' states, with the checksum still to come."""
         names = [str(path) for path in paths]
-        return cls(names, [_state(name) for name in names], "")
+        return cls(names, [state_of(name) for name in names], "")
 
     @classmethod
     def now(cls, paths: Iterable[Path], earlier: "Files | None" = None) -> "Files":
@@ -38,12 +39,12 @@ class Files:
         return cls(files.paths, files.states, checksum(present))
 
     def untouched(self) -> bool:
-        return self.states == [_state(path) for path in self.paths]
+        return self.states == [state_of(path) for path in self.paths]
 
 
-def _state(path: str) -> list[int]:
+def state_of(path: str) -> list[int]:
     try:
-        status = Path(path).stat()
+        status = os.stat(path)
     except OSError:
         return []
     # ctime also tells of a copy that kept the size and the time of modification.

@@ -3,6 +3,7 @@
 import glob
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -66,27 +67,34 @@ def process(job: Job) -> Outcome:
         # A worker of a batch that was killed may still be busy with this recording.
         with locket.lock_file(job.state_file("lock")):
             outcome = _update(job)
-    except HolterQTError as error:
-        outcome = Outcome(status=FAILED, message=str(error))
-    except MemoryError:
-        outcome = Outcome(status=FAILED, message="Out of memory. Run again with fewer --jobs.")
     except Exception as error:
-        outcome = Outcome(
-            status=FAILED,
-            message=f"Unexpected {type(error).__name__}: {error}. For the traceback, run "
-            "holterqt analyze on this file with HOLTERQT_DEBUG=1.",
-        )
+        outcome = Outcome(status=FAILED, message=failure_in_words(error))
     return replace(outcome, seconds=round(time.perf_counter() - began, 2))
 
 
-def _update(job: Job) -> Outcome:
-    for parcel in job.plugins:
+def failure_in_words(error: Exception) -> str:
+    if isinstance(error, HolterQTError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Run again with fewer --jobs."
+    return (
+        f"Unexpected {type(error).__name__}: {error}. For the traceback, run "
+        "holterqt analyze on this file with HOLTERQT_DEBUG=1."
+    )
+
+
+def prepare_worker(plugins: Sequence[Path | bytes], settings: Settings, version: str) -> None:
+    for parcel in plugins:
         unpack(parcel)
-    if job.version != str(own := measuring_with(job.settings)):
+    if version != str(own := measuring_with(settings)):
         raise InputError(
-            f"The worker has {own} and the batch has {job.version}. "
+            f"The worker has {own} and the batch has {version}. "
             "Install the same version, plug-ins and networks on both."
         )
+
+
+def _update(job: Job) -> Outcome:
+    prepare_worker(job.plugins, job.settings, job.version)
     earlier = Fingerprint.load(job.state_file("json"))
     given = _open(job)
     found = _fingerprint(job, given, earlier)

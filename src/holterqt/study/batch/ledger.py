@@ -19,9 +19,11 @@ from holterqt.version import FORMAT_VERSION
 LEDGER = "batch.json"
 STATUS = "status.csv"
 PASSED_OVER = "passed_over.csv"
+TABLE, TABLE_CSV = "table.parquet", "table.csv"
 COHORT = "cohort"
 STATE = ".batch"
-OWN_NAMES = (LEDGER, STATUS, PASSED_OVER, COHORT, STATE)
+LOTS = f"{STATE}/lots"
+OWN_NAMES = (LEDGER, STATUS, TABLE, TABLE_CSV, PASSED_OVER, COHORT, STATE)
 
 PENDING, DONE, NOT_MEASURABLE, FAILED = "pending", "done", "not_measurable", "failed"
 _STATUS_COLUMNS = [
@@ -72,6 +74,11 @@ def is_batch(folder: Path) -> bool:
         return False
 
 
+def is_table(folder: Path) -> bool:
+    """Whether `batch --table-only` has written to this folder."""
+    return os.path.isdir(folder / LOTS)
+
+
 def read_rows(folder: Path) -> list[Row]:
     """Every recording that a batch has written to this folder; none if there was no batch."""
     path = folder / LEDGER
@@ -102,6 +109,8 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.rows = read_rows(folder)
+        if not self.rows and is_table(folder):
+            raise OutputError(f"{folder} holds a table-only batch. Choose another output folder.")
         for name in (STATUS, PASSED_OVER):
             if not self.rows and os.path.lexists(folder / name):
                 raise OutputError(
@@ -168,8 +177,12 @@ class Ledger:
             write_json({"recordings": [asdict(row) for row in self.rows]}, draft / LEDGER)
             write_csv(table[_STATUS_COLUMNS], draft / STATUS)
             if passed_over:
-                others = pd.DataFrame(passed_over.items(), columns=["path", "reason"], dtype=object)
-                write_csv(others, draft / PASSED_OVER)
+                write_passed_over(passed_over, draft)
+
+
+def write_passed_over(reasons: dict[str, str], folder: Path) -> None:
+    others = pd.DataFrame(reasons.items(), columns=["path", "reason"], dtype=object)
+    write_csv(others, folder / PASSED_OVER)
 
 
 def _is_result_of(folder: Path, path: Path) -> bool:

@@ -6,11 +6,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 import locket
 
 from holterqt.errors import InputError, OutputError, SettingsError
+from holterqt.io.formats.arrays.stacks import open_stack
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import is_result, read_summary
 from holterqt.io.tables.periods import periods_warnings
@@ -21,12 +24,25 @@ from holterqt.study.batch.discovery import Found, find_recordings
 from holterqt.study.batch.entry import Entry, located
 from holterqt.study.batch.fingerprint import settings_digest
 from holterqt.study.batch.job import SKIPPED, Job, finished_earlier, process
-from holterqt.study.batch.ledger import DONE, FAILED, LEDGER, STATE, Ledger, Outcome, Row
+from holterqt.study.batch.ledger import (
+    DONE,
+    FAILED,
+    LEDGER,
+    STATE,
+    Ledger,
+    Outcome,
+    Row,
+)
 from holterqt.study.batch.manifest import read_manifest
 from holterqt.study.batch.pace import Pace, cost_of
 
+if TYPE_CHECKING:
+    from holterqt.study.batch.scheduling import Dispatcher
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 _SAVE_EVERY_S = 5.0
-_WORKER_DIED = (
+WORKER_DIED = (
     "Its worker died twice, as when memory runs out or a reader crashes. "
     "Try holterqt analyze on this file alone."
 )
@@ -88,13 +104,13 @@ def run_batch(
     found = _list_recordings(source, output)
     for warning in found.warnings:
         observer.warned(warning)
-    own_settings = [_settings_for(entry, settings) for entry in found.entries]
+    own_settings = [settings_for(entry, settings) for entry in found.entries]
     if options.periods and not options.periods.is_file():
         raise InputError(f"There is no file {options.periods}. Give a table of name, start, end.")
     for warning in periods_warnings(entry.periods or options.periods for entry in found.entries):
         observer.warned(warning)
 
-    with _locked(output) as folder:
+    with locked(output) as folder:
         ledger = Ledger(folder)
         rows = ledger.enrol(source.resolve(), found.entries)
         jobs = []
@@ -126,13 +142,19 @@ def _who_measured(ledger: Ledger) -> Iterator[MeasuredBy]:
                 yield measured_by(read_summary(ledger.folder / row.record))
 
 
-def _list_recordings(source: Path, output: Path) -> Found:
+def check_source(source: Path) -> None:
     if not os.path.exists(source):
         raise InputError(f"{source} does not exist. Give a folder of recordings, or a manifest.")
-    if not source.is_dir():
-        return read_manifest(source)
     if is_result(source):
         raise InputError(f"{source} is one result folder. Use holterqt analyze to redo it.")
+
+
+def _list_recordings(source: Path, output: Path) -> Found:
+    check_source(source)
+    if not source.is_dir():
+        if open_stack(source):
+            raise InputError(f"{source} is an array of many ECGs. Add --table-only to analyse it.")
+        return read_manifest(source)
     found = find_recordings(source, output)
     if not found.entries:
         others = f" (other files: {len(found.passed_over)})" if found.passed_over else ""
@@ -144,7 +166,7 @@ def _list_recordings(source: Path, output: Path) -> Found:
     return found
 
 
-def _settings_for(entry: Entry, shared: Settings) -> Settings:
+def settings_for(entry: Entry, shared: Settings) -> Settings:
     subject = {"subject.sex": entry.sex, "subject.age_years": entry.age_years}
     changes = [f"run.jobs={shared.run.jobs or 1}"]
     changes += [f"{name}={value}" for name, value in subject.items() if value is not None]
@@ -173,7 +195,7 @@ def _job(entry: Entry, folder: Path, settings: Settings, options: BatchOptions) 
 
 
 @contextmanager
-def _locked(output: Path) -> Iterator[Path]:
+def locked(output: Path) -> Iterator[Path]:
     """The output folder, for this batch alone. The system frees the lock of a killed batch."""
     atomic.check_folder(output, (), kind=LEDGER)
     if is_result(output):
@@ -207,9 +229,12 @@ def _work_through(
     # The longest go first, so that none is left to run alone at the end.
     ordered = sorted(jobs, key=lambda job: -costs[job.folder])
     observer.advanced(Advance(0, len(jobs)))
-    with _outcomes(ordered, ledger.folder, options, observer) as outcomes:
+    threads = max(job.settings.run.jobs for job in jobs)
+    with dispatching(process, len(jobs), threads, ledger.folder, options, observer) as dask:
         began = saved = time.monotonic()
-        for finished, (job, outcome) in enumerate(outcomes, 1):
+        for finished, (job, outcome) in enumerate(dask.run(ordered), 1):
+            if not isinstance(outcome, Outcome):
+                outcome = Outcome(status=FAILED, message=outcome.error or WORKER_DIED)
             row, now = rows[job.folder.name], time.monotonic()
             row.take(outcome)
             if outcome.status == FAILED or outcome.action == SKIPPED:
@@ -225,35 +250,29 @@ def _work_through(
 
 
 @contextmanager
-def _outcomes(
-    jobs: Sequence[Job], folder: Path, options: BatchOptions, observer: Observer
-) -> Iterator[Iterator[tuple[Job, Outcome]]]:
+def dispatching(
+    work: Callable[[Given], Made],
+    count: int,
+    threads: int,
+    folder: Path,
+    options: BatchOptions,
+    observer: Observer,
+) -> Iterator["Dispatcher[Given, Made]"]:
+    """A cluster for `count` jobs, each of so many `threads`."""
     # Importing Dask takes a second, which a rerun with nothing to do is spared.
     from holterqt.study.batch import cluster
-    from holterqt.study.batch.scheduling import Dispatcher, Lost
-
-    def explained(outcome: Outcome | Lost) -> Outcome:
-        if isinstance(outcome, Lost):
-            return Outcome(status=FAILED, message=outcome.error or _WORKER_DIED)
-        return outcome
+    from holterqt.study.batch.scheduling import Dispatcher
 
     if options.scheduler:
         connection = cluster.remote_client(options.scheduler)
     else:
-        threads = max(job.settings.run.jobs for job in jobs)
-        workers = cluster.count_workers(len(jobs), jobs=options.jobs, threads=threads)
+        workers = cluster.count_workers(count, jobs=options.jobs, threads=threads)
         connection = cluster.local_client(workers)
     markers = folder / STATE / ".started"
     markers.mkdir(exist_ok=True)
     try:
         with connection as client:
-            dispatcher = Dispatcher(
-                client,
-                process,
-                markers,
-                options.worker_wait_s,
-                on_waiting=lambda: observer.told("Waiting for the scheduler to have a worker."),
-            )
-            yield ((job, explained(outcome)) for job, outcome in dispatcher.run(jobs))
+            waiting = partial(observer.told, "Waiting for the scheduler to have a worker.")
+            yield Dispatcher(client, work, markers, options.worker_wait_s, on_waiting=waiting)
     finally:
         shutil.rmtree(markers, ignore_errors=True)

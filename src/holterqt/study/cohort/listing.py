@@ -21,7 +21,7 @@ from holterqt.wording import listed
 TREND_SIZE = (120, 30)
 # The trends share one scale, which grows from the first range to at most the second.
 _LEAST_SCALE_MS, _WIDEST_SCALE_MS = (380, 520), (300, 650)
-_NAMES_SHOWN = 4
+_NAMES_SHOWN, _MOST_LISTED = 4, 2000
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,14 @@ def is_marked(member: Member) -> bool:
     in_episode = any(finding.code == "long_episode" for finding in member.findings)
     overall_ms = member.values.get("headline.qtc_ms") or 0
     sustained_ms = (member.course and member.course.longest_sustained_ms) or 0
-    return in_episode or round(max(overall_ms, sustained_ms, member.least_qtc_ms)) >= MARKED_MS
+    return in_episode or round(max(overall_ms, sustained_ms, member.least_qtc_ms or 0)) >= MARKED_MS
 
 
 def on_long_qtc(members: Sequence[Member]) -> list[str]:
     """A caution that names the marked recordings, which a mean would hide."""
     names: dict[str, list[str]] = {"reaches": [], "may reach": []}
     for member in sorted(filter(is_marked, members), key=_urgency):
-        long = [each.possible for each in member.findings if each.code == "long_episode"]
-        names["may reach" if long and all(long) else "reaches"].append(member.row.record)
+        names["may reach" if member.long_qtc_in_doubt else "reaches"].append(member.row.record)
     return [
         f"The QTc {verb} {MARKED_MS} ms, overall or in a sustained episode, in "
         f"{counted(len(records), 'recording')}: {listed(records, _NAMES_SHOWN)}."
@@ -92,7 +91,7 @@ def _urgency(member: Member) -> tuple[int, float, int]:
         return verdict.rank, qtc_ms, rank
     if verdict.level in ("high", "prolonged", "borderline"):
         epochs_ms = float(np.nanmax(member.course.steps_ms)) if member.course else 0
-        return verdict.rank, -max(qtc_ms, epochs_ms, member.least_qtc_ms), rank
+        return verdict.rank, -max(qtc_ms, epochs_ms, member.least_qtc_ms or 0), rank
     return verdict.rank, rank, -round(qtc_ms)
 
 
@@ -112,7 +111,7 @@ def entries(members: Sequence[Member], table: pd.DataFrame) -> list[Entry]:
     scale_ms = trend_scale_ms(members)
     rows = table[["sex", "age_years", "left_out_because"]].to_dict("records")
     pairs = sorted(zip(members, rows, strict=True), key=lambda pair: _urgency(pair[0]))
-    return [_entry(member, row, scale_ms) for member, row in pairs]
+    return [_entry(member, row, scale_ms) for member, row in pairs[:_MOST_LISTED]]
 
 
 def _entry(member: Member, row: dict[Any, Any], scale_ms: tuple[float, float]) -> Entry:

@@ -71,8 +71,8 @@ class Member:
     findings: list[Finding] = field(default_factory=list)
     course: Course | None = None
     verdict: Verdict = _NO_RESULT
-    # The highest bound on the QTc of a stretch that could not be measured.
-    least_qtc_ms: float = 0.0
+    least_qtc_ms: float | None = None
+    long_qtc_in_doubt: bool = False
     has_report: bool = False
     trail: Trail | None = None
     # The median QTc and the number of beats in each narrow band of the effective RR.
@@ -102,7 +102,6 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
     why_not = result.summary.get("headline", {"skipped": "It has no QTc."}).get("skipped")
     row.status, row.message = (ledger.NOT_MEASURABLE, why_not) if why_not else (ledger.DONE, "")
     trail, view = Trail.of(result, folder), View(result)
-    unmeasured = view.entry("unmeasured").get("stretches", ())
     return Member(
         row,
         values=dict(flatten(result.summary | {"measured_by": trail.measured_by._asdict()})),
@@ -114,7 +113,8 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         findings=[each for each in ranked(findings_in(result.summary)) if each.scope == "headline"],
         course=course_of(view),
         verdict=judge(view),
-        least_qtc_ms=max((each["least_qtc_ms"] or 0.0 for each in unmeasured), default=0.0),
+        least_qtc_ms=view.least_qtc_ms,
+        long_qtc_in_doubt=view.long_qtc_in_doubt,
         has_report=(folder / results.REPORT).is_file(),
         trail=trail,
         by_rate=pd.DataFrame() if why_not or not row.subject else _by_rate(result),

@@ -42,6 +42,7 @@ def render_page(
         opening=opening,
         chapters=[replace(each, folded=bool(each.source)) for each in chapters],
         recordings=listing.entries(everyone, table),
+        n_recordings=len(everyone),
         marked_ms=MARKED_MS,
         scale_ms=listing.trend_scale_ms(everyone),
         trend_size=listing.TREND_SIZE,

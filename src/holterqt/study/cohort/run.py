@@ -1,5 +1,6 @@
 """From a folder of results to DIR/cohort/."""
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
@@ -14,7 +15,7 @@ from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.text_files import key_of
 from holterqt.pages.blocks import Chapter
 from holterqt.stage import Progress, no_progress
-from holterqt.study.batch.ledger import COHORT
+from holterqt.study.batch.ledger import COHORT, TABLE, is_batch
 from holterqt.study.cohort import ages
 from holterqt.study.cohort.brief import brief_table
 from holterqt.study.cohort.cautions import cautions, on_differences
@@ -30,6 +31,7 @@ from holterqt.study.cohort.chapters import (
     variability,
 )
 from holterqt.study.cohort.cohort import Cohort, Statistic
+from holterqt.study.cohort.from_table import read_table
 from holterqt.study.cohort.grouping import MOST_GROUPS, Grouping
 from holterqt.study.cohort.listing import on_long_qtc
 from holterqt.study.cohort.members import Member, read_members
@@ -80,15 +82,19 @@ def write_cohort(
     folder: Path, options: CohortOptions | None = None, progress: Progress | None = None
 ) -> Written:
     """Tabulate the results in `folder`, replacing an earlier `folder`/cohort/."""
+    folder = folder.parent if folder.name == TABLE else folder
     options, progress = options or CohortOptions(), progress or no_progress
     bands = ages.parse_bands(options.age_bands or ages.ALL_AGES)
-    members = read_members(folder, progress)
+    is_table = os.path.isfile(folder / TABLE) and not is_batch(folder)
+    members = read_table(folder / TABLE) if is_table else read_members(folder, progress)
     table = recordings_table(members, bands, options.exclude_long_qt)
     cohort = _assemble(table, members, options)
 
+    # The papers' chapters need each recording's beats, which a table does not keep.
+    modules = _CHAPTERS[:1] if is_table else _CHAPTERS
     opening, chapters = overview.opening(cohort), list[Chapter]()
-    for index, module in enumerate(_CHAPTERS if cohort.members else ()):
-        progress("Making the tables", index / len(_CHAPTERS))
+    for index, module in enumerate(modules if cohort.members else ()):
+        progress("Making the tables", index / len(modules))
         chapters += filter(None, [module.chapter(cohort)])
     to_heed = [*on_differences(members), *on_long_qtc(members), *cautions(cohort, members, table)]
 

@@ -35,9 +35,12 @@ def matches(head: bytes) -> bool:
 def load(path: Path, fs_hz: float | None) -> Contents:
     with open(path, "rb") as raw:
         from_matlab = raw.read(6) == b"MATLAB"
+    return contents_of(variables_of(path), "MATLAB" if from_matlab else NAME, fs_hz)
+
+
+def variables_of(path: Path) -> list[Variable]:
     with _opened(path) as file:
-        variables = list(_variables(path, file))
-    return contents_of(variables, "MATLAB" if from_matlab else NAME, fs_hz)
+        return list(_variables(path, file))
 
 
 @contextmanager

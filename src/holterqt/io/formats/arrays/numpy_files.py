@@ -4,7 +4,7 @@ import math
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
-from holterqt.io.formats.arrays.signals import contents_of
+from holterqt.io.formats.arrays.signals import MANY_ECGS, contents_of
 from holterqt.io.formats.arrays.variables import Variable, as_text, check_count
 from holterqt.io.formats.common.binary import read_values, take_columns
 from holterqt.io.opening import ZIP_MAGIC
@@ -51,6 +51,47 @@ def load(path: Path, fs_hz: float | None) -> Contents:
     return contents_of(variables, NAME, fs_hz)
 
 
+def variables_of(path: Path) -> list[Variable]:
+    """The same arrays, of which a part can be read without the rest."""
+    with open(path, "rb") as file, _refusing_damage():
+        if file.read(2) != b"PK":
+            return [_in_place("data", lambda: open(path, "rb"), 0)]
+        with zipfile.ZipFile(file) as archive:
+            check_count(len(members := archive.infolist()))
+    return [_in_archive(path, member) for member in members]
+
+
+def _in_archive(path: Path, member: zipfile.ZipInfo) -> Variable:
+    name = member.filename.removesuffix(".npy")
+    with open(path, "rb") as file, _refusing_damage():
+        if member.compress_type != zipfile.ZIP_STORED:
+            return _in_place(name, lambda: zipfile.ZipFile(path).open(member), 0)
+        # The member's own header ends with the lengths of two fields that follow it.
+        file.seek(member.header_offset + 26)
+        fields = int(np.frombuffer(file.read(4), "<u2").sum())
+        return _in_place(name, lambda: open(path, "rb"), file.tell() + fields)
+
+
+def _in_place(name: str, opened: Callable[[], IO[bytes]], offset: int) -> Variable:
+    with opened() as file:
+        file.seek(offset)
+        (shape, fortran, dtype), start = _header(file), file.tell()
+
+    def at(index: Any) -> NDArray[Any]:
+        in_rows = isinstance(index, slice) and not fortran
+        rows = range(shape[0])[index] if in_rows else range(1)
+        each = math.prod(shape[in_rows:]) * dtype.itemsize
+        limits.check_whole_file(each * len(rows))
+        with opened() as file, _refusing_damage():
+            file.seek(start + rows.start * each)
+            values = np.frombuffer(file.read(each * len(rows)), dtype)
+            if in_rows:
+                return values.reshape(len(rows), *shape[1:])
+            return as_text(values.reshape(shape, order="F" if fortran else "C"))[index]
+
+    return Variable((name,), shape, np.dtype(str) if dtype.kind == "S" else dtype, at)
+
+
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
     try:
@@ -76,7 +117,8 @@ def _orient(
         raise InputError(f"It holds {dtype.name} values. Save a plain array of real numbers.")
     sizes = [size for size in shape if size != 1] or [1]
     if len(sizes) > 2 or not min(sizes) > 0 or (len(sizes) == 2 and min(sizes) > limits.MAX_LEADS):
-        raise InputError(f"It has shape {shape}. Save one recording, as (samples, leads).")
+        remedy = f"Save one recording, as (samples, leads).{MANY_ECGS * (len(sizes) == 3)}"
+        raise InputError(f"It has shape {shape}. {remedy}")
     rows, columns = [*sizes, 1][:2]
     if columns > rows:
         repairs.append(f"The array has shape {shape}, and was read as (leads, samples).")

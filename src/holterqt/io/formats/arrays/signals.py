@@ -37,6 +37,7 @@ _UNIT_KEYS = ("units", "unit")
 _FACTOR_KEYS = ("conversion", "scalefactor")
 # Some programs multiply by these and others divide, so they only show that the unit is not yet met.
 _GAIN_KEYS = ("gain", "adcgain", "scale", "resolution", "lsb")
+MANY_ECGS = " For an array of many ECGs, use holterqt batch --table-only."
 _BLOCK_ROWS = 1 << 20
 _FEWEST_SAMPLES_PER_BEAT = 25
 
@@ -77,6 +78,8 @@ def contents_of(variables: Sequence[Variable], format: str, given_hz: float | No
         raise InputError(
             f"It holds no array of samples{f' (only {listed(shapes, 5)})' if shapes else ''}. "
             "Save one recording as a plain array of real numbers, (samples, leads)."
+            + MANY_ECGS
+            * any(len(variable.shape) == 3 for variable in variables)
         )
     if sum(matrix.n_columns for matrix in matrices) > limits.MAX_CHANNELS:
         raise InputError(
