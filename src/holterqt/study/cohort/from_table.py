@@ -1,7 +1,6 @@
 """The members of a cohort from the rows of a table.parquet."""
 
 import json
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ def read_table(path: Path) -> list[Member]:
         with path.open("rb") as file:
             table = pq.ParquetFile(file)
             notes = table.schema_arrow.metadata
-            settings = Settings().replace(tomllib.loads(notes[SETTINGS].decode()))
+            settings = Settings().replace(json.loads(notes[SETTINGS]))
             by = {f"measured_by.{k}": v for k, v in json.loads(notes[MEASURED_BY]).items()}
             rows = (row for batch in table.iter_batches(4096) for row in batch.to_pylist())
             return [_member(row, settings, by) for row in rows]

@@ -213,7 +213,7 @@ def _join(
     """Some rows at a time, so that the table is never held whole."""
     metadata = {
         b"PANDAS_ATTRS": json.dumps({"format_version": FORMAT_VERSION}),
-        SETTINGS: settings.to_toml(),
+        SETTINGS: settings.model_dump_json(),
         MEASURED_BY: json.dumps(measuring_with(settings)._asdict()),
     }
     with atomic.write_files(folder, [TABLE, TABLE_CSV, ledger.PASSED_OVER]) as draft:
