@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -62,7 +62,7 @@ class Finding:
 
     def entry(self) -> dict[str, Any]:
         """As the summary holds it."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
+        given = {key: value for key, value in vars(self).items() if value is not None}
         given |= {"topic": self.topic} if self.topic else {}
         return {"code": self.code, "scope": self.scope} | given
 

@@ -4,8 +4,10 @@ Each touch of a DataFrame costs as much as the arithmetic on a short ECG, so the
 `Table`, and a DataFrame is made at the edge. The functions that read a column take either.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,7 +43,7 @@ class Words:
         return np.array(self.vocabulary, dtype=dtype)[self.codes]
 
     def among(self, *values: object) -> Bools:
-        return np.array([word in values for word in self.vocabulary]).take(self.codes)
+        return _are_among(self.vocabulary, values).take(self.codes)
 
     def where(self, rows: Bools, others: "Words | str") -> "Words":
         """These words, but the others in some rows."""
@@ -53,8 +55,13 @@ class Words:
 
     def counts(self) -> dict[str, int]:
         """Of the words that occur, the commonest first, and else in the order of their rows."""
-        codes, firsts, sizes = np.unique(self.codes, return_index=True, return_counts=True)
-        return {self.vocabulary[codes[i]]: int(sizes[i]) for i in np.lexsort((firsts, -sizes))}
+        counts = Counter(self.codes.tolist()).most_common()
+        return {self.vocabulary[code]: count for code, count in counts}
+
+
+@lru_cache(maxsize=512)
+def _are_among(vocabulary: tuple[str, ...], values: tuple[object, ...]) -> Bools:
+    return np.array([word in values for word in vocabulary])
 
 
 Column: TypeAlias = np.ndarray | Words | pd.Series

@@ -1,5 +1,6 @@
 """The small learned networks, evaluated with numpy. `training/` makes their weights."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -33,7 +34,7 @@ class Network:
 
     def __call__(self, inputs: Floats, lengths: Ints | None = None) -> Floats:
         """With `lengths`, each row is as if it ended after so many positions."""
-        rows = inputs.reshape(len(inputs), int(np.prod(inputs.shape[1:-1])), inputs.shape[-1])
+        rows = inputs.reshape(len(inputs), math.prod(inputs.shape[1:-1]), inputs.shape[-1])
         lengths = np.full(len(rows), rows.shape[1]) if lengths is None else lengths
         outputs = np.zeros((*rows.shape[:2], len(self.biases[-1])), np.float32)
         order, count = np.argsort(lengths, kind="stable"), max(BLOCK // rows.shape[1], 1)

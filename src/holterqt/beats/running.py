@@ -37,7 +37,7 @@ def window_quantiles(values: Floats, width: int, share: float, every: int = 1) -
     """A quantile of the windows that start at every so many values, along the last axis."""
     windows = quick.windows(values, width)[..., ::every, :]
     quantiles = np.empty(windows.shape[:-1], values.dtype)
-    for start in range(0, np.size(quantiles, -1), BLOCK):
+    for start in range(0, windows.shape[-2], BLOCK):
         block = slice(start, start + BLOCK)
         quantiles[..., block] = np.sort(windows[..., block, :], axis=-1)[..., int(share * width)]
     return quantiles
@@ -78,6 +78,8 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
 
 def cover(count: int, starts: Ints, stops: Ints) -> Bools:
     """Flags that are true inside any of the stretches."""
+    if not len(starts):
+        return np.zeros(count, bool)
     depth = np.zeros(count + 1, np.int32)
     np.add.at(depth, starts, 1)
     np.add.at(depth, stops, -1)

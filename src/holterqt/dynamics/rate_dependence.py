@@ -1,7 +1,5 @@
 """What a correction leaves of the dependence on heart rate."""
 
-import numpy as np
-
 from holterqt.machine import quick
 from holterqt.stage import Floats
 
@@ -17,11 +15,19 @@ def describe_qtc(qtc_ms: Floats, rr_ms: Floats) -> dict[str, float | None]:
 
 
 def sd(values: Floats) -> float | None:
-    return float(values.std(ddof=1)) if len(values) > 1 else None
+    return (
+        float((_deviation(values) ** 2).sum() / (len(values) - 1)) ** 0.5
+        if len(values) > 1
+        else None
+    )
 
 
 def slope(x: Floats, y: Floats) -> float | None:
     """Of the least-squares line; None where x does not vary or is not known."""
-    deviation = x - x.mean()
-    variance = float(np.mean(deviation**2))
-    return float(np.mean(deviation * (y - y.mean()))) / variance if variance > 1e-10 else None
+    deviation = _deviation(x)
+    squares = float((deviation**2).sum())
+    return float((deviation * _deviation(y)).sum()) / squares if squares > 1e-10 * len(x) else None
+
+
+def _deviation(values: Floats) -> Floats:
+    return values - values.sum() / len(values)

@@ -206,7 +206,8 @@ def _own_header(path: Path) -> Path | None:
 
 def _naming_header(path: Path, name: str, *, segment: bool) -> Path | None:
     """The header that lists `name`. By custom, the record's name begins its files' names."""
-    prefixes = (path.parent / path.stem[:length] for length in range(len(path.stem), 0, -1))
+    whole, stem = str(path.with_suffix("")), path.stem
+    prefixes = (whole[: len(whole) - cut] for cut in range(len(stem)))
     customary = filter(None, map(wfdb_header.header_path, prefixes))
     others = path.parent.glob("*.hea") if path.suffix.lower() == ".dat" else ()
     for header in chain(customary, islice(others, _MAX_SEARCHED_HEADERS)):

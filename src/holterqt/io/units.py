@@ -70,8 +70,8 @@ def probes(read: Callable[[int, int], Floats], n_samples: int, fs_hz: float) -> 
 def typical_size(read: Callable[[int, int], Floats], n_samples: int, fs_hz: float) -> float:
     """Peak-to-peak size of the largest lead in short windows; 0 if all of them are flat."""
     sizes = [
-        np.fmax.reduce(np.fmax.reduce(window) - np.fmin.reduce(window))
-        for window in probes(read, n_samples, fs_hz)
+        np.fmax.reduce(np.fmax.reduce(leads, axis=1) - np.fmin.reduce(leads, axis=1))
+        for leads in (window.T.copy() for window in probes(read, n_samples, fs_hz))
     ]
     live = sorted(size for size in sizes if size > 0)
     return float(live[3 * len(live) // 4 - (len(live) > 3)]) if live else 0.0

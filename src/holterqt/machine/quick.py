@@ -13,7 +13,8 @@ Array = NDArray[Any]
 
 
 def median(values: Array) -> Any:
-    ordered = np.sort(values)
+    ordered = np.array(values)
+    ordered.sort()
     if not (count := ordered.shape[-1]):
         return np.median(values, axis=-1)
     if ordered.ndim == 1:
@@ -26,6 +27,8 @@ def median(values: Array) -> Any:
 
 def known_median(values: Array) -> Any:
     """As `nanmedian`, without a warning where all is NaN."""
+    if values.ndim == 1:
+        return median(known) if len(known := values[np.isfinite(values)]) else np.nan
     ordered, count = np.sort(values), np.isfinite(values).sum(axis=-1)
     rows = np.indices(count.shape, sparse=True)
     return (ordered[*rows, (count - 1) // 2] + ordered[*rows, count // 2]) / 2
@@ -42,11 +45,16 @@ def quantiles(values: Array, *shares: float) -> list[Any]:
     return found
 
 
+def nan_to(values: Array, instead: float = 0.0) -> Array:
+    """As `nan_to_num`, but for infinities."""
+    return np.where(np.isnan(values), instead, values)
+
+
 def pad(
     values: Array, before: int, after: int, mode: Literal["edge", "reflect", "symmetric"]
 ) -> Array:
     first, last = _margins(values.shape[-1], before, after, mode)
-    return np.concatenate([values[..., first], values, values[..., last]], axis=-1)
+    return np.concatenate([values.take(first, -1), values, values.take(last, -1)], axis=-1)
 
 
 @lru_cache(maxsize=1024)

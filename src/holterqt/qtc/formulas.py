@@ -80,6 +80,8 @@ def corrected_jtpeak(jtpeak_ms: ArrayLike, rr_ms: ArrayLike) -> Floats:
 
 def by_formula(qt_ms: Floats, rr_ms: Floats, settings: QtcSettings) -> Floats:
     """By the chosen formula, or by the one that stands in for an individual curve."""
+    if (own := FORMULAS.get(settings.fixed_formula)) is not None:
+        return own(qt_ms, np.where(np.isfinite(qt_ms) & (rr_ms > 0), rr_ms, np.nan))
     return corrected_ms(named("correction", settings.fixed_formula), qt_ms, rr_ms)
 
 

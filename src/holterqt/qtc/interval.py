@@ -1,6 +1,7 @@
 """The 95% interval of the median of a series whose neighbours are correlated."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from holterqt.errors import NotMeasurableError
 from holterqt.machine import quick
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Floats
+from holterqt.stage import Floats, Ints
 
 _Z = 1.959964
 # The range of fewer values than this covers their median less than 95% of the time.
@@ -54,7 +55,8 @@ def median_interval(
     # Student's allowance is applied in the values' own unit: applied to the share, it would carry
     # the quantiles out among the outliers.
     inner = min(reach * _Z / _student_975(n_blocks - 1), _MOST_REACH)
-    quantiles = np.quantile(series, [0.5 - inner, 0.5 + inner], method="hazen")
+    places = count * np.array([0.5 - inner, 0.5 + inner]) - 0.5  # Hazen's
+    quantiles = np.interp(places, np.arange(count), np.sort(series))
     low, high = median + (quantiles - median) * reach / inner
     return float(low), float(high)
 
@@ -64,10 +66,16 @@ def _share_error(side: Floats, n_blocks: int, settings: QtcSettings) -> float:
     count, length = len(side), round(len(side) / n_blocks)
     total = np.append(0.0, np.cumsum(np.append(side, side[:length])))
     block_means = (total[length : length + count] - total[:count]) / length
-    rng = np.random.default_rng(settings.bootstrap_seed)
-    shares = sum(rng.choice(block_means, settings.bootstrap_resamples) for _ in range(n_blocks))
+    draws = _draws(count, n_blocks, settings.bootstrap_resamples, settings.bootstrap_seed)
+    shares = block_means.take(draws).sum(axis=0)
     # Few blocks understate the variance, as a small sample does.
     return float(np.std(shares)) / math.sqrt(n_blocks * (n_blocks - 1))
+
+
+@lru_cache(maxsize=32)
+def _draws(count: int, n_blocks: int, resamples: int, seed: int) -> Ints:
+    rng = np.random.default_rng(seed)
+    return np.array([rng.choice(count, resamples) for _ in range(n_blocks)], np.int32)
 
 
 def _student_975(degrees: int) -> float:

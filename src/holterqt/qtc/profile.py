@@ -78,7 +78,7 @@ def medians_and_counts(groups: Ints, values: Floats, count: int) -> tuple[Floats
         rows = finite & (groups >= first) & (groups < min(first + step, count))
         if step == 1:
             sizes[first] = rows.sum()
-            medians[first] = np.median(values[rows], overwrite_input=True) if rows.any() else np.nan
+            medians[first] = quick.median(values[rows]) if rows.any() else np.nan
             continue
         found = pd.Series(values[rows], copy=False).groupby(groups[rows]).median()
         medians[found.index] = found

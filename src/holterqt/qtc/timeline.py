@@ -76,6 +76,8 @@ class Timeline:
 
     def stretches(self, flags: Bools, among: Bools, least_s: float) -> list[tuple[float, float]]:
         """Where, for `least_s` or more, most of the beats `among` are flagged."""
+        if not (flags & among).any():
+            return []
         edges_s, values = self.cell_edges_s, np.where(among, flags, np.nan)
         cells = profile.epoch_medians(self.r_s, values, edges_s, least_beats=2)
         return self.lasting(cells.medians > 0.5, least_s)

@@ -37,14 +37,15 @@ def subtract_isoelectric(signal: Conditioned, onsets: Ints, settings: SignalSett
         onsets[_on_baseline(onsets, signal)] - signal.count(settings.isoelectric_gap_ms) - width
     )
     starts = starts[(starts >= 0) & (starts + width < signal.leads.shape[1])]
-    for lead, flags in zip(signal.leads, signal.faults, strict=True):
-        broken = flags[starts // signal.cell] | flags[(starts + width) // signal.cell]
-        readable = starts[broken & UNREADABLE == 0]
-        if len(readable):
-            levels = lead[readable[:, None] + np.arange(width)].mean(axis=1, dtype=np.float64)
-            reach = settings.isoelectric_reach_s * signal.rate
-            _subtract_spline(lead, readable + width // 2, levels, reach)
-        lead.reshape(len(flags), -1)[np.flatnonzero(flags & MISSING)] = 0
+    broken = (
+        signal.faults[:, starts // signal.cell] | signal.faults[:, (starts + width) // signal.cell]
+    )
+    levels = signal.leads[:, starts[:, None] + np.arange(width)].mean(axis=2, dtype=np.float64)
+    knots, reach = starts + width // 2, settings.isoelectric_reach_s * signal.rate
+    for lead, own, readable in zip(signal.leads, levels, broken & UNREADABLE == 0, strict=True):
+        if np.count_nonzero(readable):
+            _subtract_spline(lead, knots[readable], own[readable], reach)
+    signal.leads.reshape(*signal.faults.shape, -1)[np.nonzero(signal.faults & MISSING)] = 0
 
 
 def _on_baseline(onsets: Ints, signal: Conditioned) -> Bools:

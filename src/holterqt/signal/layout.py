@@ -38,7 +38,7 @@ def layout_of(recording: Recording) -> Layout:
     as_it_is = Layout(recording.leads, recording.duration_s)
     if recording.duration_s > _LONGEST_PAGE_S:
         return as_it_is
-    samples, fs_hz = recording.read().T, recording.fs_hz
+    samples, fs_hz = np.ascontiguousarray(recording.read().T), recording.fs_hz
     # What fills the rest of a lead is NaN or a constant.
     changes = np.abs(np.diff(samples)) > 0
     if not (alive := changes.any(axis=1)).any():

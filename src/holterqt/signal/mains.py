@@ -38,12 +38,17 @@ def _steady(values: Floats) -> Floats:
     return np.sort(quick.windows(padded, _STEADY_BLOCKS), axis=2)[..., half]
 
 
-def hum_amplitude(leads: Floats, fs_hz: float, mains_hz: float) -> Floats:
-    """Each lead's amplitude of steady hum over a few seconds; 0 if it does not stand out."""
+def has_hum(leads: Floats, fs_hz: float, mains_hz: float, least_mv: float) -> bool:
+    """Whether in any of these few seconds a steady hum stands out, and is this high."""
     phasors, _, _ = _phasors(leads, mains_hz / fs_hz, round(fs_hz / 10))
+    # Where most blocks are far lower, so is what is steady in them.
+    phasors = phasors[quick.quantiles(np.abs(phasors), 0.75)[0] > least_mv / 2]
+    if not len(phasors):
+        return False
     steady = _steady(phasors.real) + 1j * _steady(phasors.imag)
     amplitude = quick.median(np.abs(steady))
-    return np.where(amplitude > 1.5 * quick.median(np.abs(phasors - steady)), amplitude, 0)
+    unrest = quick.median(np.abs(phasors - steady))
+    return bool((amplitude > np.maximum(1.5 * unrest, least_mv)).any())
 
 
 def subtract_hum(leads: Floats, fs_hz: float, mains_hz: float, block: int, first: int) -> None:

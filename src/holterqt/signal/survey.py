@@ -13,7 +13,7 @@ from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.chunks import stretches_s
 from holterqt.signal.layout import layout_of
-from holterqt.signal.mains import hum_amplitude
+from holterqt.signal.mains import has_hum
 from holterqt.stage import Bools, Floats
 
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -84,7 +84,7 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
     probes, energy = (each[readable | ~readable.any()][:, keep] for each in (probes, energy))
     smooth = fir.lowpass(recording.fs_hz, 30.0)(probes)
     fast = smooth - fir.lowpass(recording.fs_hz, 3.0, below_hz=60.0)(smooth)
-    qrs_mv = float(np.median(np.ptp(fast, axis=2).max(axis=1)))
+    qrs_mv = float(quick.median(np.ptp(fast, axis=2).max(axis=1)))
     kept_names = tuple(name for name, kept in zip(names, keep, strict=True) if kept)
     mains_hz = _mains(probes, recording.fs_hz, qrs_mv, settings)
     return Survey(kept_names, qrs_mv, mains_hz, _too_fast(energy, recording.fs_hz), findings)
@@ -120,7 +120,7 @@ def _probes(recording: Recording) -> Floats:
     places = np.linspace(0, room[-1] - 1, max(count, 1)).astype(int)
     stretch = np.searchsorted(room, places, side="right")
     starts = stops[stretch] - length + 1 - (room[stretch] - places)
-    return np.stack([recording.samples(int(at), int(at) + length).T for at in starts])
+    return np.array([recording.samples(int(at), int(at) + length).T for at in starts])
 
 
 def _bad_probes(
@@ -163,7 +163,7 @@ def _mains(
         seen_hz = abs(mains_hz - fs_hz * round(mains_hz / fs_hz))
         if seen_hz > 20 and (
             settings.mains != "auto"
-            or hum_amplitude(rows, fs_hz, seen_hz).max() > settings.mains_min_share * qrs_mv
+            or has_hum(rows, fs_hz, seen_hz, settings.mains_min_share * qrs_mv)
         ):
             found.append(seen_hz)
     return tuple(found)

@@ -110,7 +110,8 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     highest[:, 1:] = np.maximum(highest[:, 1:], highest[:, :-1])
     # Dead seconds sort last and are not counted, so that the level holds up to a gap's edge.
     highest[dead.reshape(len(dead), -1, CELLS_PER_S // _BLOCK).all(axis=2)] = np.inf
-    padded = np.pad(highest, ((0, 0), (5, 5)), constant_values=np.inf)
+    beyond = np.full((len(highest), 5), np.inf, highest.dtype)
+    padded = np.concatenate([beyond, highest, beyond], axis=1)
     nearby = np.sort(quick.windows(padded, 11), axis=2)
     last = np.maximum(np.isfinite(nearby).sum(axis=2, keepdims=True) - 1, 0)
     quartiles = np.take_along_axis(nearby, last * np.arange(1, 4) // 4, axis=2)

@@ -139,7 +139,7 @@ class Marks:
     def __init__(self, beats: Beats) -> None:
         self._beats, self._r_s = Table.of(beats), numbers(beats, "r_s")
         qrs_ms = numbers(beats, "qrs_ms")[equals(beats, "label", "N", "S", "P")]
-        self._usual_ms = float(np.nanmedian(qrs_ms)) if np.isfinite(qrs_ms).any() else 100.0
+        self._usual_ms = float(quick.known_median(qrs_ms)) if np.isfinite(qrs_ms).any() else 100.0
 
     def at(self, windows: Ints) -> Floats:
         """(windows, steps, marks)"""
@@ -153,8 +153,8 @@ class Marks:
             equals(beats, "label", "N", "S"),
             *(equals(beats, "label", name) for name in "VPQ"),
             equals(beats, "signal_fault", "noise", "odd_shape"),
-            np.nan_to_num(np.clip((numbers(beats, "qrs_ms") - self._usual_ms) / 50, -2, 2)),
-            np.nan_to_num(numbers(beats, "p_wave")),
+            quick.nan_to(np.clip((numbers(beats, "qrs_ms") - self._usual_ms) / 50, -2, 2)),
+            quick.nan_to(numbers(beats, "p_wave")),
         ]
         marks = np.zeros((len(windows), _STEPS, len(columns) + 1), np.float32)
         marks[window, step, :-1] = np.column_stack(columns)

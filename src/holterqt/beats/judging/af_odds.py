@@ -9,6 +9,7 @@ import numpy as np
 
 from holterqt.beats.network import Network
 from holterqt.beats.running import running_mean, running_median
+from holterqt.machine import quick
 from holterqt.stage import Floats
 
 # Fewer intervals than this have no pattern.
@@ -44,10 +45,9 @@ def rr_features(rr_ms: Floats) -> Floats:
 def _measures(log_rr: Floats) -> Floats:
     """What is noted of each interval. In logarithms, every difference is a share of the RR."""
     count = len(log_rr)
-    padded = np.pad(log_rr, LAGS, constant_values=np.nan)
-    lags = range(1, LAGS + 1)
-    back = np.abs([log_rr - padded[LAGS - lag :][:count] for lag in lags])
-    ahead = np.abs([log_rr - padded[LAGS + lag :][:count] for lag in lags])
+    beyond = np.full(LAGS, np.nan, log_rr.dtype)
+    apart = np.abs(log_rr - quick.windows(np.concatenate([beyond, log_rr, beyond]), count))
+    back, ahead = apart[LAGS - 1 :: -1], apart[LAGS + 1 :]
     change = np.where(np.isnan(back[:4]), ahead[:4], back[:4])
     both = np.vstack([back, ahead])
     # How nearly this interval and the next one or two recur, in the same order, close by.
@@ -81,4 +81,4 @@ def _measures(log_rr: Floats) -> Floats:
 
 def _size(difference: Floats, half: float = 0.05) -> Floats:
     """From 0 towards 1, reaching 0.5 at `half`, so that no one beat outweighs its neighbours."""
-    return np.nan_to_num(difference / (difference + half), nan=0.5)
+    return quick.nan_to(difference / (difference + half), 0.5)

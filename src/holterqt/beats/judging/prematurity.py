@@ -72,6 +72,8 @@ def _brief_runs(
     near_level = rr_ms > (1 - settings.premature_min) * level_ms
     abrupt = shifted(near_level, 1, False) | shifted(near_level, 2, False)
     starts = np.flatnonzero(plain & abrupt & (rr_ms < ceiling_ms))
+    if not len(starts):
+        return np.zeros_like(plain)
     reach = np.arange(settings.run_max_beats + 2)
     ahead_ms = np.r_[rr_ms, np.full(len(reach), np.nan)][starts[:, None] + reach]
     lengths = np.argmin(ahead_ms[:, :-1] < ceiling_ms[starts, None], axis=1)
@@ -86,6 +88,8 @@ def _tachycardias(rr_ms: Floats, plain: Bools, settings: RhythmSettings) -> Bool
     level_ms = running_median(rr_ms[plain], LEVEL_BEATS // 2)
     # The slack keeps a tachycardia that hovers about the limit in one piece.
     starts, stops = runs(level_ms < (1 + settings.premature_min) * settings.tachycardia_rr_ms)
+    if not len(starts):
+        return np.zeros_like(plain)
     total_ms = np.r_[0, np.cumsum(level_ms)]
     mean_ms = (total_ms[stops] - total_ms[starts]) / (stops - starts)
     outside_ms = np.maximum(

@@ -140,7 +140,7 @@ def faded_leads(lead_mv: Floats, conducted: Bools, settings: QualitySettings) ->
     if not conducted.any():
         return np.zeros(lead_mv.shape, bool)
     part = lead_mv / (lead_mv.max(axis=1, keepdims=True) + 1e-20)
-    usual = np.median(part[conducted], axis=0)
+    usual = quick.median(part[conducted].T)
     return (part < settings.lead_off_share * usual) & (usual > 0.2) & conducted[:, None]
 
 

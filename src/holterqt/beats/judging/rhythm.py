@@ -8,6 +8,7 @@ from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
 from holterqt.beats.spans import USUAL_QT_MS
 from holterqt.io.results.columns import RHYTHMS
+from holterqt.machine import quick
 from holterqt.machine.compiled import kernel
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.stage import Bools, Floats
@@ -46,10 +47,10 @@ def find_af(
 
 def p_wave_log_odds(p_wave: Floats, rr_ms: Floats, qt_ms: Floats, disturbed: Bools) -> Floats:
     """What each beat's P wave says of AF: zero where it was not measured or cannot be seen."""
-    log_odds = np.nan_to_num(np.interp(p_wave, *_P_ODDS))
+    log_odds = quick.nan_to(np.interp(p_wave, *_P_ODDS))
     previous_ms = shifted(qt_ms, 1, np.nan)
     previous_ms = np.where(np.isnan(previous_ms), USUAL_QT_MS * np.cbrt(rr_ms / 1000), previous_ms)
-    clear = np.nan_to_num(np.interp(rr_ms - previous_ms, _P_CLEAR_MS, (0, 1)), nan=0.5)
+    clear = quick.nan_to(np.interp(rr_ms - previous_ms, _P_CLEAR_MS, (0, 1)), 0.5)
     # A T wave can only fake a steady P wave, and noise can only hide one.
     return np.where(log_odds < 0, log_odds * clear, log_odds * ~disturbed)
 

@@ -12,6 +12,7 @@ from holterqt.beats.running import (
     shifted,
     side_medians,
 )
+from holterqt.machine import quick
 from holterqt.settings.sequence import ValiditySettings
 from holterqt.stage import Bools, Floats
 
@@ -138,7 +139,7 @@ def _impossible_qt(
 ) -> Bools:
     """Outside the limits, over before the QRS is, or lasting into the next beat."""
     outside = (qt_ms < settings.qt_min_ms) | (qt_ms > settings.qt_max_ms)
-    return outside | (qt_ms <= qrs_ms) | (qt_ms >= next_rr_ms + np.nan_to_num(qrs_ms))
+    return outside | (qt_ms <= qrs_ms) | (qt_ms >= next_rr_ms + quick.nan_to(qrs_ms))
 
 
 def _qt_outliers(qt_ms: Floats, faultless: Bools, settings: ValiditySettings) -> Bools:

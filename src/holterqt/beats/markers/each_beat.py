@@ -11,6 +11,7 @@ from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, P_WAVE_MS, SLOW_STEP_MS
 from holterqt.io.results.columns import RULES
+from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.condition import Conditioned
 from holterqt.stage import Floats, Ints
@@ -93,10 +94,10 @@ def delineate(
         t_touch_ms=from_r_ms(touch),
         t_touch_mv=touch_mv.astype(np.float32),
         t_level_ms=carried_ms(markers.tangent.level_ms, shift),
-        t_mv=(t.height_mv * np.nan_to_num(found["gain"], nan=1)).astype(np.float32),
+        t_mv=(t.height_mv * quick.nan_to(found["gain"], 1)).astype(np.float32),
         noise_mv=found["raw_noise"].astype(np.float32),
         noise_error_ms=noise_error_ms.astype(np.float32),
-        noisiest_lead=np.nan_to_num(found["noisiest"], nan=-1).astype(np.int8),
+        noisiest_lead=quick.nan_to(found["noisiest"], -1).astype(np.int8),
     ), medians.time_ms(r)
 
 
@@ -104,7 +105,7 @@ def _match_p_waves(smooth: Floats, first: Floats, group: Ints, markers: Markers)
     """In samples: how far each beat's own P wave lies after its median beat's."""
     medians, p_ms = markers.smooth, markers.guide.p_onset_ms
     stop_ms = np.minimum(p_ms + P_WAVE_MS, markers.onset_ms - CLEAR_OF_QRS_MS / 2)
-    spans = np.nan_to_num(medians.sample(np.column_stack([p_ms - _BEFORE_P_MS, stop_ms])))
+    spans = quick.nan_to(medians.sample(np.column_stack([p_ms - _BEFORE_P_MS, stop_ms])))
     step, limit = medians.count(SLOW_STEP_MS), float(medians.count(P_WAVE_MS / 2))
     return matching.match_p_waves(
         smooth, first, group, medians.leads, spans.clip(0).astype(np.int64), step, limit
@@ -145,7 +146,7 @@ def _match_t_waves(
         float(medians.count(settings.template.max_shift_ms)),
     )
     level_ms = markers.tangent.level_ms
-    level_mv = read(markers.waves.leads_mv, np.arange(len(level_ms)), np.nan_to_num(level_ms))
+    level_mv = read(markers.waves.leads_mv, np.arange(len(level_ms)), quick.nan_to(level_ms))
     level_mv[np.isnan(level_ms)] = 0
     found = np.full(len(group), np.nan, matching.OUTCOME)
     levelled = medians.leads - level_mv[..., None]

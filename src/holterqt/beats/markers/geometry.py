@@ -44,7 +44,7 @@ def geometry_of(
     velocity = quick.gradient(leads_mv) / STEP_MS
     st_ms = qrs_end_ms + CLEAR_OF_QRS_MS
     p_room_ms = onset_ms - guide.p_onset_ms + CLEAR_OF_QRS_MS / 2
-    next_p_ms = np.maximum(smooth.end_ms - np.nan_to_num(p_room_ms, nan=P_ROOM_MS), st_ms)
+    next_p_ms = np.maximum(smooth.end_ms - quick.nan_to(p_room_ms, P_ROOM_MS), st_ms)
     before_p_mv = read(leads_mv, np.arange(len(leads_mv)), next_p_ms)[..., None]
     return Geometry(
         times_ms=STEP_MS * np.arange(leads_mv.shape[2], dtype=np.float32) - BEFORE_MS,

@@ -38,10 +38,12 @@ class Markers(Qrs):
         return self.candidates.descent.tangent[:, 0]
 
 
-def mark(medians: MedianBeats, settings: Settings) -> Markers:
+def mark(medians: MedianBeats, settings: Settings, *, atria: bool = True) -> Markers:
+    """Without `atria`, the rhythm gets no second opinion. No marker rests on that."""
     qrs, quality = mark_qrs(medians, settings), settings.quality
     medians, bounds_ms = qrs.medians, (qrs.onset_ms, qrs.qrs_end.at_ms)
-    first, second = (load_network(name, settings.networks) for name in ("waves", "atria"))
+    first = load_network("waves", settings.networks)
+    second = load_network("atria", settings.networks) if atria else None
     guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), first, second, quality.max_no_p)
     smooth = replace(medians, leads=t_lowpass(settings.signal)(medians.leads))
     waves = geometry_of(smooth, *bounds_ms, guidance)
@@ -115,6 +117,6 @@ def mark_complexes(complexes_mv: Floats, times_ms: Floats, settings: Settings) -
         for row, lead in zip(target, samples[:, own], strict=True):
             row[:] = np.interp(grid_ms, times_ms[own], lead)
     ends = np.searchsorted(grid_ms, times_ms[::-1][known[:, ::-1].argmax(axis=1)])
-    markers = mark(MedianBeats(leads, BEFORE_MS * rate // 1000, ends, rate), settings)
+    markers = mark(MedianBeats(leads, BEFORE_MS * rate // 1000, ends, rate), settings, atria=False)
     t_end_ms = np.where(markers.flat | markers.hidden, np.nan, markers.t_end.end_ms)
     return Marked(markers.onset_ms, t_end_ms, markers.tangent.height_mv, markers.t_end.chance)

@@ -101,7 +101,7 @@ def rough_onset_ms(medians: MedianBeats, velocity: Floats, settings: Delineation
     limit = np.maximum(settings.velocity_share * peak, _WELL_ABOVE * noise)
     moving = near > np.minimum(limit, peak / _WELL_ABOVE)[:, None]
     quiet = medians.count(settings.quiet_ms)
-    counts = np.cumsum(np.pad(moving, ((0, 0), (quiet + 1, 0))), axis=1)
+    counts = np.concatenate([np.zeros((len(moving), quiet + 1), bool), moving], axis=1).cumsum(1)
     rests = counts[:, quiet:] == counts[:, :-quiet]  # column i: the samples [i - quiet, i) rest
     fast = near[:, reach - core : reach + core] >= 0.5 * peak[:, None]
     columns = np.arange(rests.shape[1])

@@ -87,6 +87,8 @@ def _records(columns: Columns, groups: Groups) -> np.ndarray:
     stored, r_ms = groups.median_beat >= 0, groups.sketches.r_ms[:, None]
     shape = (groups.median_beat.max() + 1, columns["chance"].shape[1])
     records = np.zeros(shape, [(name, np.float32) for name in columns])
+    rows = np.flatnonzero(stored)
+    index = groups.median_beat[rows]
     for name, values in columns.items():
-        records[name][groups.median_beat[stored]] = (values - r_ms * name.endswith("_ms"))[stored]
+        records[name][index] = (values - r_ms if name.endswith("_ms") else values).take(rows, 0)
     return records

@@ -134,7 +134,7 @@ def lengths(waves: SlowWaves) -> Ints:
     return np.maximum(waves.end, NO_WAVE_POSITION + 8) // FOLD
 
 
-def guide(waves: SlowWaves, network: Network, second: Network, max_no_p: float) -> Guide:
+def guide(waves: SlowWaves, network: Network, second: Network | None, max_no_p: float) -> Guide:
     """The `second` network knows fast hearts better, and is asked about their atria."""
     filled, inputs = lengths(waves), features(waves)
     scores = network(inputs, filled).reshape(len(filled), -1, len(OUTPUTS))
@@ -146,7 +146,8 @@ def guide(waves: SlowWaves, network: Network, second: Network, max_no_p: float) 
 
     sinus, flutter = atria(scores, inside)
     is_fast = (waves.end - waves.onset) * SLOW_STEP_MS < _FAST_MS
-    if (asked := (flutter > _ANY_FLUTTER) | (is_fast & (sinus < _SURELY_SINUS))).any():
+    asked = (flutter > _ANY_FLUTTER) | (is_fast & (sinus < _SURELY_SINUS))
+    if second and asked.any():
         again = second(inputs[asked], filled[asked]).reshape(asked.sum(), -1, len(OUTPUTS))
         its_sinus, its_flutter = atria(again, inside[asked])
         # At a slower rate it knows only artefact better, so it may only speak against flutter.

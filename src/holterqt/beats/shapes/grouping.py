@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
+from holterqt.machine import quick
 from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
@@ -196,7 +197,7 @@ def group_medians(values: Floats, group: Ints) -> Floats:
     """Per group, the upper median of its beats' values; NaN counts as highest."""
     size = np.bincount(group)
     # Two plain sorts are several times as fast as one by two keys.
-    by_value = np.argsort(np.nan_to_num(values, nan=np.inf))
+    by_value = np.argsort(quick.nan_to(values, np.inf))
     ranks = np.sort(group[by_value].astype(np.int64) * len(values) + np.arange(len(values)))
     return values[by_value[ranks[np.cumsum(size) - size + size // 2] % len(values)]]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.dynamics.memory.filters import relax
+from holterqt.machine import quick
 from holterqt.settings.dynamics import MemorySettings
 from holterqt.stage import Bools, Floats, Ints
 
@@ -121,7 +122,7 @@ def _holes(r_s: Floats, rr_ms: Floats, rows_skipped: Ints, local_ms: Floats) -> 
     by_count_ms = rows_skipped * local_ms[1:]
     # No hole is negative, so those that seem to be show how coarsely the clock is rounded.
     timed_ms = by_clock_ms[np.isfinite(by_clock_ms)]
-    rounding_ms = -min(np.percentile(timed_ms, 5), 0) if len(timed_ms) else 0
+    rounding_ms = -min(quick.quantiles(timed_ms, 0.05)[0], 0) if len(timed_ms) else 0
     return np.append(0.0, np.where(by_clock_ms >= 2 * rounding_ms, by_clock_ms, by_count_ms))
 
 

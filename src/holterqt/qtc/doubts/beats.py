@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, median_of, numbers
 from holterqt.findings import Finding
+from holterqt.machine import quick
 from holterqt.qtc.estimate import Estimate
 from holterqt.qtc.formulas import by_formula
 from holterqt.settings.qtc import QtcSettings
@@ -101,7 +102,7 @@ def doubts_about_sampling(
     few = estimate.n_beats < settings.few_beats
     if few and n_found >= 2 * settings.few_beats:
         yield Finding("few_beats", f"The QTc rests on few beats ({estimate.n_beats}).")
-    low_ms, high_ms = np.percentile(qtc_ms, [10, 90])
+    low_ms, high_ms = quick.quantiles(qtc_ms, 0.1, 0.9)
     if high_ms - low_ms > settings.wide_spread_ms:
         yield Finding(
             "beats_disagree",

@@ -38,14 +38,14 @@ def long_episodes(
         message = message.format_map(_POSSIBLE if possible else _SURE)
         return [Finding("long_episode", message, *each, possible or None) for each in stretches]
 
-    excess = line.time_above(limit_ms)
-    episodes = _sustained(line, excess.stretches, lost)
-    if line.is_short or not episodes:
+    episodes = [] if line.is_short else _sustained(line, line.time_above(limit_ms).stretches, lost)
+    if not episodes:
         if round(headline_ms) < limit_ms:
             return []
         message = f"The QTc {{is}} {headline_ms:.0f} ms, at or above the limit of {limit_ms:g} ms."
         return told(message, [(line.start_s, line.end_s)])
 
+    excess = line.time_above(limit_ms)
     longest, *others = sorted(episodes, key=lambda each: each.start_s - each.end_s)
     message = (
         f"The QTc {{stood}} at or above {limit_ms:g} ms for {duration(excess.time_s)} of the "
@@ -74,6 +74,8 @@ def _sustained(line: Timeline, episodes: Sequence[Stretch], lost: Bools) -> list
 
     A long QT often costs some of its own beats, so the `lost` ones add to the time.
     """
+    if not episodes:
+        return []
     long = np.round(line.qtc_ms) >= line.report.high_limit_ms
     lasting_s = line.stretches(long | lost, np.isfinite(line.qtc_ms) | lost, line.report.episode_s)
     return [

@@ -75,9 +75,9 @@ def _families(
     """Those that are large enough to count, the commonest first."""
     counts, shape = np.isfinite(qtc_ms), numbers(beats, "shape")
     least = max(settings.min_shape_share * counts.sum(), least_beats)
-    shapes, sizes = np.unique(shape[counts & np.isfinite(shape)], return_counts=True)
+    sizes = np.bincount(shape[counts & (shape >= 0)].astype(int))
     families = []
-    for number in shapes[sizes >= least]:
+    for number in np.flatnonzero(sizes >= max(least, 1)):
         rows = counts & (shape == number)
         share, qrs_ms = float(rows.sum() / counts.sum()), median_of(beats, "qrs_ms", rows)
         families.append(Family(int(number), share, qrs_ms, float(quick.median(qtc_ms[rows]))))

@@ -138,6 +138,8 @@ def _pauses(beats: Beats, about: Mapping[str, Any], line: Timeline) -> Spans:
 
 def _bigeminy(beats: Beats, label: str, line: Timeline) -> Iterator[Event]:
     ectopic: Bools = equals(beats, "label", label)
+    if np.count_nonzero(ectopic) < _BIGEMINY_BEATS:
+        return
     follows = np.diff(line.r_s, prepend=-np.inf) < 3
     normal = equals(beats, "label", "N") & follows
     rows = np.flatnonzero(

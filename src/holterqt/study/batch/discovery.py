@@ -50,10 +50,10 @@ def recordings_among(paths: list[Path], folder: Path) -> Found:
         relative = path.relative_to(folder).as_posix()
         if why := _not_a_recording(path):
             passed_over[relative] = why
-        elif same := records.get(os.path.realpath(path)):
+        elif same := records.get(real := os.path.realpath(path)):
             passed_over[relative] = f"the same file as {same.relative}"
         else:
-            records[os.path.realpath(path)] = Entry(path=located(path), relative=relative)
+            records[real] = Entry(path=located(path), relative=relative)
     return Found(list(records.values()), passed_over, [])
 
 
@@ -84,7 +84,7 @@ def _not_a_recording(path: Path) -> str | None:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if role := role_by_name(path):
         return role
-    if identify(path):
+    if path.suffix == ".hea" or identify(path):
         return None
     suspect = suffix in _RECORDING_SUFFIXES
     try:

@@ -1,11 +1,13 @@
 """WFDB headers. `rdheader` would read µV as V, and hide that a rate or a gain is not given."""
 
 import math
+import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from holterqt.errors import InputError
@@ -91,7 +93,13 @@ def is_header(head: bytes) -> bool:
 
 def read_header(path: Path) -> Header:
     with open(path, "rb") as file:
-        lines, comments = _split(file.read(_MAX_BYTES))
+        return _parsed(file.read(_MAX_BYTES), path)
+
+
+# To find a record and to open it, its header is read several times.
+@lru_cache(maxsize=512)
+def _parsed(raw: bytes, path: Path) -> Header:
+    lines, comments = _split(raw)
     record = _RECORD.fullmatch(lines[0][:400]) if lines else None
     if not record:
         raise _damaged(path, "has no record line")
@@ -122,6 +130,7 @@ def _damaged(path: Path, fault: str) -> InputError:
     return InputError(f"The WFDB header {path.name} {fault}. Correct it, or copy it again.")
 
 
+@lru_cache(maxsize=16)
 def _local_name(name: str, path: Path) -> str:
     parts = PurePosixPath(name.replace("\\", "/"))
     if ":" in name or "\0" in name or parts.is_absolute() or ".." in parts.parts:
@@ -185,10 +194,10 @@ def _subject(comments: list[str]) -> tuple[str | None, float | None]:
     )
 
 
-def header_path(name: Path) -> Path | None:
+def header_path(name: Path | str) -> Path | None:
     """The header of the record with this bare name, if there is one."""
-    candidates = (Path(f"{name}{suffix}") for suffix in (".hea", ".HEA"))
-    return next((path for path in candidates if path.is_file()), None)
+    candidates = (f"{name}{suffix}" for suffix in (".hea", ".HEA"))
+    return next((Path(path) for path in candidates if os.path.isfile(path)), None)
 
 
 def parts_of(files: Iterable[Path]) -> set[Path]:
@@ -198,7 +207,7 @@ def parts_of(files: Iterable[Path]) -> set[Path]:
         with suppress(InputError, OSError):
             if path.suffix.lower() == ".hea":
                 header = read_header(path)
-                names = [signal.file for signal in header.signals]
+                names = list({signal.file for signal in header.signals})
                 names += [name + path.suffix for name, _ in header.segments]
                 parts |= {path.parent / name for name in names if name != path.name}
     return parts

@@ -64,7 +64,7 @@ class SignalFile:
         count = stop - first + (first - stop) % _ALIGNED_FRAMES
         at, wanted = self._bytes_in(first), self._bytes_in(count)
         raw = read_values(self.path, self.offset + at, min(wanted, self.n_bytes - at), np.uint8)
-        raw = np.pad(raw, (0, wanted - len(raw))) if len(raw) < wanted else raw
+        raw = np.append(raw, np.zeros(wanted - len(raw), np.uint8)) if len(raw) < wanted else raw
         frames = PACKINGS[self.format].unpack(raw).reshape(count, self.width)
         signals = [part.reshape(-1) for part in np.hsplit(frames, np.cumsum(self.per_frame)[:-1])]
         if levels is None:
