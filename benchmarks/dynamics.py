@@ -19,13 +19,13 @@ from cost import peak_mb, timed
 from scipy.signal import lfilter
 
 import holterqt
+from holterqt.common.stage import Corrected, Origin
 from holterqt.dynamics import effective_rr, fit_hysteresis
 from holterqt.dynamics.memory.filters import FILTERS
 from holterqt.dynamics.stage import analyze_dynamics
 from holterqt.qtc import fridericia, median_interval
 from holterqt.qtc.stage import analyze_corrections
 from holterqt.simulate import simulate
-from holterqt.stage import Corrected, Origin
 
 RECORDS = ("16265", "16273", "16483", "16773", "16795", "17453", "18184", "19090", "19140")
 LAW = {"qtc_ms": 400.0, "qt_offset_ms": 100.0, "qt_exponent": 0.6, "qt_jitter_ms": 5.0}

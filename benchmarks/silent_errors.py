@@ -20,9 +20,9 @@ from real_beats import RealBeat, real_beats
 from scipy.signal import butter, resample_poly, sosfilt
 
 import holterqt
+from holterqt.common.findings import Finding, findings_in
 from holterqt.evaluation.cases import find_cases
 from holterqt.evaluation.pairing import pair_beats
-from holterqt.findings import Finding, findings_in
 from holterqt.simulate import Simulation, simulate
 
 WRONG_MS = 25

@@ -77,8 +77,9 @@ def main(data: Path, count: int, work: Path) -> None:
         wall_s, cpu_s, peak_mib = run(*words)
         each_ms, size_mb = 1000 * cpu_s / n, (out / "table.parquet").stat().st_size / 1e6
         print(
-            f"{n:,} as {kind}: {wall_s:.0f} s, {each_ms:.1f} CPU ms each ({each_ms / theirs_ms:.0%} "
-            f"of NeuroKit2), {peak_mib:.0f} MiB, table {size_mb:.1f} MB; "
+            f"{n:,} as {kind}: {wall_s:.0f} s, {each_ms:.1f} CPU ms each "
+            f"({each_ms / theirs_ms:.0%} of NeuroKit2), "
+            f"{peak_mib:.0f} MiB, table {size_mb:.1f} MB; "
             f"rerun {run(*words)[0]:.1f} s, cohort {run('cohort', out)[0]:.1f} s",
             flush=True,
         )

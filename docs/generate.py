@@ -10,7 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 import holterqt
-from holterqt.findings import REGISTRY, TOPICS
+from holterqt.common.findings import REGISTRY, TOPICS
 from holterqt.io.results.columns import COLUMNS, REASONS
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.base import PluginName

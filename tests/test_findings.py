@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import holterqt
-from holterqt.findings import (
+from holterqt.common.findings import (
     REGISTRY,
     TOPICS,
     Finding,

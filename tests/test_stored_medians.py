@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import holterqt
+from holterqt.common.stored_medians import TIMES_MS
 from holterqt.simulate import simulate
-from holterqt.stored_medians import TIMES_MS
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,8 @@ from scipy import signal
 from synthetic import log_uniform
 
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
+from holterqt.common.stage import Floats
 from holterqt.signal import fir
-from holterqt.stage import Floats
 
 # Readers end a T wave this long after its tangent does.
 AFTER_TANGENT_S = 0.007

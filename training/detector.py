@@ -19,10 +19,10 @@ import holterqt
 from holterqt.beats.detection import peaks as detection
 from holterqt.beats.detection.envelope import Envelope, envelope_of
 from holterqt.beats.network import Network
+from holterqt.common.stage import Floats, Ints
 from holterqt.evaluation.cases import Case
 from holterqt.evaluation.references import inside
 from holterqt.signal.condition import CELLS_PER_S, Conditioner
-from holterqt.stage import Floats, Ints
 
 SETTINGS = holterqt.Settings()
 SYNTHETIC_HZ = 250

@@ -13,12 +13,12 @@ from folders import annotated
 import holterqt
 from holterqt.beats.chunk import find_complexes
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, median_beats
+from holterqt.common.stage import Floats
 from holterqt.evaluation.cases import Case
 from holterqt.evaluation.trained_on import fingerprint
 from holterqt.evaluation.waves import MARKERS
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioner
-from holterqt.stage import Floats
 
 SETTINGS = holterqt.Settings().replace({"run.jobs": 1})
 RATE = 250

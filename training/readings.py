@@ -17,10 +17,10 @@ from holterqt.beats.judging.whole import judge_whole, without_doubles
 from holterqt.beats.markers.median_beat import mark
 from holterqt.beats.markers.reading_error import SIGNS
 from holterqt.beats.markers.t_end import Candidates
+from holterqt.common.stage import Floats, Ints
 from holterqt.evaluation.tuning.weights import Readings, joined, placing, weights_in
 from holterqt.signal.condition import Conditioner
 from holterqt.simulate import simulate
-from holterqt.stage import Floats, Ints
 
 NOTCHED_PER_FOLD, SIMULATED_PER_FOLD = 2000, 50
 

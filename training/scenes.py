@@ -15,8 +15,8 @@ from scipy import signal
 from synthetic import log_uniform
 
 import holterqt
+from holterqt.common.stage import Floats
 from holterqt.signal import fir
-from holterqt.stage import Floats
 
 RATE = 250
 RUNNING = ("VT", "VFL", "VF", "VFIB")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 FORMS = ("gaussian", "cosine", "straight")
 

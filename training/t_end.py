@@ -21,6 +21,7 @@ from scipy.optimize import minimize
 
 from holterqt.beats.markers.chances import choose
 from holterqt.beats.markers.reading_error import SIGNS
+from holterqt.common.stage import Floats
 from holterqt.evaluation.tuning import weights as fitter
 from holterqt.evaluation.tuning.weights import (
     GUIDE_SHARE,
@@ -32,7 +33,6 @@ from holterqt.evaluation.tuning.weights import (
 )
 from holterqt.settings import fitted
 from holterqt.settings.loading import as_tree
-from holterqt.stage import Floats
 
 READERS = ("ludb", "qtdb", "rdb")
 # What is added to each source's QT, so that they agree on where a like wave ends. MUSE reads long,

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from holterqt.common.version import __version__
 from holterqt.errors import (
     HolterQTError,
     InputError,
@@ -11,7 +12,6 @@ from holterqt.errors import (
     PluginError,
     SettingsError,
 )
-from holterqt.version import __version__
 
 if TYPE_CHECKING:
     from holterqt.api import Analysis, analyze, load, measure_beats

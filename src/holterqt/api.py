@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from holterqt import pipeline, sources
+from holterqt.common.findings import Finding, findings_in
+from holterqt.common.stage import Progress
 from holterqt.errors import InputError, OutputError, SettingsError
-from holterqt.findings import Finding, findings_in
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as folders
+from holterqt.io.results.result import Result
 from holterqt.io.tables.edits import EDITS_FILE, Edit, EditsFile, read_edits_file, write_edits
 from holterqt.reopening import reopen
-from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.sources import Input, Source
-from holterqt.stage import Progress
 from holterqt.summary import with_findings
 
 if TYPE_CHECKING:

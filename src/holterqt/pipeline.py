@@ -13,18 +13,18 @@ from holterqt import summary
 from holterqt.beats.column_arrays import Table, equals, numbers
 from holterqt.beats.judging.edits import Editor, apply_edits, pins
 from holterqt.beats.judging.edits.editor import COUNTS
+from holterqt.common.findings import findings_in
+from holterqt.common.stage import Origin, Progress, StageResult, no_progress, skipped
+from holterqt.common.version import FORMAT_VERSION, __version__
 from holterqt.errors import InputError, SettingsError
-from holterqt.findings import findings_in
 from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import read_result, read_summary, strict
 from holterqt.io.results.packing import packed_columns
+from holterqt.io.results.result import Result
 from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
 from holterqt.reopening import reopen
-from holterqt.result import Result
 from holterqt.sources import Source
-from holterqt.stage import Origin, Progress, StageResult, no_progress, skipped
-from holterqt.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
     from holterqt.qtc.headline import Headline

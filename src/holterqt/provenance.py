@@ -7,12 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from holterqt.common.version import __version__
 from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
-from holterqt.version import __version__
 
 # All that lies between a file and its beat table, with the weights.
-_MEASURING = ("io", "signal", "beats", "plugins", "settings", "machine", "stored_medians.py")
+_MEASURING = ("io", "signal", "beats", "plugins", "settings", "machine", "common/stored_medians.py")
 _KINDS = (".py", ".npz", ".toml")
 
 

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, Table
+from holterqt.common.findings import Finding, entries, findings_in
+from holterqt.common.stage import Progress
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.errors import InputError, SettingsError
-from holterqt.findings import Finding, entries, findings_in
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder
 from holterqt.io.results.checksum import checksum
@@ -37,8 +39,6 @@ from holterqt.reopening import (
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.fitted import OUTDATED
 from holterqt.settings.loading import presets
-from holterqt.stage import Progress
-from holterqt.stored_medians import StoredMedians
 
 if TYPE_CHECKING:
     from holterqt.beats.judging.single_leads import SingleLeads

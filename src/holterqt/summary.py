@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, coded, equals, median_of, numbers
-from holterqt.findings import Finding, entries, messages, ranked
+from holterqt.common.findings import Finding, entries, messages, ranked
 from holterqt.io.results.columns import LABELS, RHYTHMS
 from holterqt.machine import quick
 

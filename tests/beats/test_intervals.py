@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from holterqt.beats.from_intervals import complete_intervals
+from holterqt.common.findings import messages
 from holterqt.errors import InputError
-from holterqt.findings import messages
 from holterqt.io.results.columns import COLUMNS
 from holterqt.settings import Settings
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from holterqt.common.findings import messages
 from holterqt.dynamics.stage import analyze_dynamics
-from holterqt.findings import messages
 from holterqt.settings import Settings
 
 SECTIONS = {"fits", "fits_no_memory", "refits", "memory_sweep", "reference", "hysteresis"}

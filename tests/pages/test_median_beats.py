@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
+from holterqt.common.stored_medians import TIMES_MS, StoredMedians
 from holterqt.pages import style
 from holterqt.pages.ecg_paper import Stroke, Words
 from holterqt.pages.median_beats import beat_on_paper, draw_beat, overlay
 from holterqt.pages.waves import typical_beat
-from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 ENDS_MS = np.array([320, 360, 440])
 

@@ -7,13 +7,13 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from holterqt import qtc
+from holterqt.common.findings import messages
+from holterqt.common.stage import Corrected, Origin
 from holterqt.dynamics.stage import analyze_dynamics
 from holterqt.errors import InputError, NotMeasurableError
-from holterqt.findings import messages
 from holterqt.qtc.interval import _student_975
 from holterqt.qtc.stage import METHODS, analyze_corrections
 from holterqt.settings import Settings
-from holterqt.stage import Corrected, Origin
 from holterqt.summary import with_findings
 
 SETTINGS = Settings().replace({"hysteresis.enabled": False, "fits.sweep_max_beats": 10})

@@ -8,11 +8,11 @@ import pytest
 from scipy.signal import lfilter
 
 from holterqt import Settings, pipeline
-from holterqt.findings import findings_in, prominent
+from holterqt.common.findings import findings_in, prominent
+from holterqt.common.stored_medians import TIMES_MS, StoredMedians
 from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
 from holterqt.simulate import simulate
 from holterqt.sources import open_source
-from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 SECOND = np.arange(1800)
 

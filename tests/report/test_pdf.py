@@ -7,7 +7,7 @@ import pytest
 
 import holterqt
 from holterqt import cli
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
 from holterqt.report.pdf import render_pdf
 from holterqt.simulate import simulate
 from holterqt.summary import with_findings

@@ -12,7 +12,7 @@ from bokeh.document import Document
 
 import holterqt
 from holterqt.api import analyze_to_folder
-from holterqt.findings import SCOPES
+from holterqt.common.findings import SCOPES
 from holterqt.io.tables.edits import Edit, read_edits
 from holterqt.review import card, scatter
 from holterqt.review.page import Page

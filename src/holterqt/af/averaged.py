@@ -13,11 +13,11 @@ from holterqt.af.series import RrSeries
 from holterqt.af.ventiles import BinSums, Ranking, Scatter, rank_models
 from holterqt.beats.column_arrays import Beats
 from holterqt.beats.markers.median_beat import mark_complexes
-from holterqt.findings import Finding, messages
+from holterqt.common.findings import Finding, messages
+from holterqt.common.stage import Floats, Ints, Progress, StageResult
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Floats, Ints, Progress, StageResult
 
 
 @dataclass(kw_only=True)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.af.formulas import evenly_spread
 from holterqt.beats.column_arrays import Beats, numbers
+from holterqt.common.stage import Bools, Floats, Ints, Progress
 from holterqt.errors import NotMeasurableError, OutputError
 from holterqt.io.formats.common.spool import Spool
 from holterqt.io.leads import canonical_name
@@ -18,7 +19,6 @@ from holterqt.settings import Settings
 from holterqt.settings.af import AfSettings
 from holterqt.signal.chunks import in_order
 from holterqt.signal.strip import read_strip
-from holterqt.stage import Bools, Floats, Ints, Progress
 
 BEFORE_R_S = 0.3
 AFTER_R_S = 0.8

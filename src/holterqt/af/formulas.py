@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from holterqt.af.history import population_qtc
+from holterqt.common.stage import Floats, Ints
 from holterqt.dynamics.rate_dependence import sd, slope
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Floats, Ints
 
 EXPONENTS = {"bazett": 1 / 2, "fridericia": 1 / 3}
 LINEAR_MODELS = ("Mehl", "M15", "Mpopul")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Bools, Floats
 from holterqt.errors import InputError
 from holterqt.machine.compiled import kernel
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Bools, Floats
 
 MODELS = ("M0", "Mehl", "M15", "Mexp30", "Mexp60", "Mexp120", "Mpopul", "Mpopul0")
 # The models whose immediate response is searched, and their time constants.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.af.ventiles import Ranking
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 _LINE_KEYS = ("slope", "slope_se", "qtc_ms", "qtc_se_ms", "rmse_ms", "extrapolated")
 

@@ -7,10 +7,10 @@ import numpy as np
 from holterqt.af.formulas import LINEAR_MODELS, compare_formulas
 from holterqt.af.history import population_qtc
 from holterqt.af.series import RrSeries
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Corrected, Floats, skipped
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Bools, Corrected, Floats, skipped
 
 
 def analyze_per_beat(

@@ -6,9 +6,9 @@ import numpy as np
 
 from holterqt.af.history import MODELS, History, bad_history_s, model_history
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.errors import NotMeasurableError
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Bools, Floats, Ints
 
 
 @dataclass

@@ -7,12 +7,12 @@ import numpy as np
 from holterqt.af.per_beat import analyze_per_beat
 from holterqt.af.series import RrSeries
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Corrected, Floats, Progress, no_progress, skipped
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.settings.af import AfSettings
-from holterqt.stage import Bools, Corrected, Floats, Progress, no_progress, skipped
 
 if TYPE_CHECKING:
     from holterqt.af.averaged import Averages

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterqt.af.history import SEARCHED_TAU_S, History
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.machine.compiled import kernel
-from holterqt.stage import Floats, Ints
 
 _HISTOGRAM_CELLS = 4096
 

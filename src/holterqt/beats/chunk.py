@@ -21,12 +21,12 @@ from holterqt.beats.shapes.families import Shapes
 from holterqt.beats.shapes.grouping import group_medians
 from holterqt.beats.shapes.medians import to_store
 from holterqt.beats.spans import QRS_CORE_MS
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import TIMES_MS
 from holterqt.plugins.registry import chosen
 from holterqt.settings import Settings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned, Conditioner, t_lowpass
-from holterqt.stage import Floats
-from holterqt.stored_medians import TIMES_MS
 
 
 class Piece(NamedTuple):

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.results.columns import INTERVALS
 from holterqt.machine import quick
-from holterqt.stage import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from holterqt.beats.markers.reading_error import guide_apart_ms
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.shapes.grouping import group_medians
 from holterqt.beats.spans import SCATTER_MS, TINY
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import InputError
 from holterqt.io.recording import Recording
 from holterqt.io.results.columns import LABELS
@@ -19,7 +20,6 @@ from holterqt.plugins.registry import Plugin
 from holterqt.settings.beats import DelineationSettings, DetectionSettings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from holterqt.beats.judging.missing_rows import spans_missing_rows
 from holterqt.beats.judging.sequence import label_sequence, with_validity
 from holterqt.beats.judging.validity import follows_previous
 from holterqt.beats.running import shifted
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
 from holterqt.errors import InputError
-from holterqt.findings import Finding
 from holterqt.io.results.columns import LABELS, REASONS, RHYTHMS
 from holterqt.io.tables.edits import MARKERS
 from holterqt.settings import Settings
 from holterqt.settings.sequence import ValiditySettings
-from holterqt.stage import Bools, Floats
 
 # Below this share of rows that follow one another, RR changes are not beat-to-beat changes.
 MIN_CONSECUTIVE_SHARE = 0.2

@@ -23,14 +23,14 @@ from holterqt.beats.judging.whole import judge_whole, without_doubles, without_p
 from holterqt.beats.measured import Chunk
 from holterqt.beats.shapes.grouping import COMMON
 from holterqt.beats.table import beat_table, no_beats
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Progress, no_progress
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.io.recording import Recording
 from holterqt.machine.allocator import keep_freed_memory, release_freed_memory
 from holterqt.settings import Settings
 from holterqt.signal.chunks import epoch_runs, in_order
 from holterqt.signal.condition import Conditioner
-from holterqt.stage import Progress, no_progress
-from holterqt.stored_medians import StoredMedians
 
 # Chunks are shorter with more leads, and in long recordings, whose beat table needs the memory.
 _CHUNK_LEADS, _LONG_RECORDING_S = 4, 4 * 86_400

@@ -10,7 +10,7 @@ from holterqt.beats.markers.qrs_bounds import Bound, Onsets
 from holterqt.beats.markers.t_end import Candidates
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.families import Shapes
-from holterqt.stage import Bools, Floats, Ints
+from holterqt.common.stage import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ from zipfile import BadZipFile
 import numpy as np
 
 from holterqt.beats.spans import BLOCK
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import SettingsError
 from holterqt.machine.compiled import kernel
 from holterqt.settings.beats import NetworkSettings
 from holterqt.signal import fir
-from holterqt.stage import Floats, Ints
 
 WEIGHTS = Path(__file__).with_name("weights")
 NETWORKS = ("peaks", "context", "qrs", "waves", "atria", "af_odds", "events")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from holterqt.beats.spans import BLOCK
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
-from holterqt.stage import Bools, Floats, Ints
 
 # The level of a series is the median of so many beats, which outvote two ectopic ones.
 LEVEL_BEATS = 5

@@ -7,8 +7,8 @@ from holterqt.beats.judging.quality import FAULTS
 from holterqt.beats.judging.whole import Judged
 from holterqt.beats.markers.reading_error import reading_error_ms
 from holterqt.beats.shapes.grouping import group_medians
+from holterqt.common.stage import Floats
 from holterqt.io.results.columns import COLUMNS, FLAGS, LABELS, RULES, WORDS
-from holterqt.stage import Floats
 
 # The error that any beat has; that of a lone beat, which is its own median beat and shows no
 # misfit; and that of a T end which is sure to lie elsewhere.

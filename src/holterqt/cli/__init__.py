@@ -12,9 +12,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from holterqt.cli.common import console
+from holterqt.common.version import __version__
 from holterqt.errors import HolterQTError
 from holterqt.machine.allocator import owns_process
-from holterqt.version import __version__
 
 COMMANDS = (
     "analyze",

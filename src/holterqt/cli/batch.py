@@ -11,7 +11,7 @@ import typer
 
 from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console, options
-from holterqt.wording import duration
+from holterqt.common.wording import duration
 
 if TYPE_CHECKING:
     from holterqt.study.batch.run import Advance

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from holterqt.cli.common import console, options
 from holterqt.cli.common.outcome import cart_in_words
-from holterqt.findings import messages
+from holterqt.common.findings import messages
 
 _HEADINGS = {"fs_hz": "Sampling rate", "duration_s": "Duration", "age_years": "Age"}
 _HEADINGS |= {"rows_with_a_qt": "Rows with a QT"}

@@ -1,7 +1,7 @@
 """What a correction leaves of the dependence on heart rate."""
 
+from holterqt.common.stage import Floats
 from holterqt.machine import quick
-from holterqt.stage import Floats
 
 
 def describe_qtc(qtc_ms: Floats, rr_ms: Floats) -> dict[str, float | None]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
-from holterqt.stage import Bools, Floats
+from holterqt.common.stage import Bools, Floats
 
 # "Next to nothing else": beats of another rhythm outnumber the rest by this factor.
 _OTHER_MAJORITY = 19

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, numbers
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Corrected, Floats, StageResult, skipped
 from holterqt.dynamics.fits import summary as fit_summary
 from holterqt.dynamics.fits.individual import (
     Individual,
@@ -25,9 +27,7 @@ from holterqt.dynamics.memory.history import History, build_history
 from holterqt.dynamics.memory.series import Series
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.settings.dynamics import FitSettings, HysteresisSettings, MemorySettings
-from holterqt.stage import Bools, Corrected, Floats, StageResult, skipped
 
 _MODEL_SECTIONS = (
     "intervals",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from holterqt.api import FilePath, as_settings
+from holterqt.common.stage import Progress
 from holterqt.errors import NotMeasurableError, SettingsError
 from holterqt.evaluation import output, tables, validation
 from holterqt.evaluation.cases import Case, find_cases
@@ -24,7 +25,6 @@ from holterqt.pages.blocks import as_text
 from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
 from holterqt.settings.loading import current_name, spelled
-from holterqt.stage import Progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

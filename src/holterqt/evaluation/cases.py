@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.evaluation import references
 from holterqt.evaluation.marker_table import MarkerTable, read_marker_table
@@ -17,7 +18,6 @@ from holterqt.io.formats.wfdb import header as wfdb_header
 from holterqt.io.reading import identify, read_with, record_path
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
-from holterqt.wording import listed
 
 # In order of preference: wave bounds before beat labels, and reviewed before automatic.
 EXTENSIONS = ("markers.csv", "truth.csv", "q1c", "atr", "ann", "qrsc", "qrs")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.evaluation.references import INTERVALS, Reference, inside
 from holterqt.evaluation.waves import MARKERS
-from holterqt.stage import Bools, Floats, Ints
 
 MATCH_S = 0.150
 NUMBERS = ("r_s", *MARKERS, *INTERVALS, "reading_error_ms", "median_beat")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Bools, Floats
 from holterqt.evaluation.pairing import WORDS, Pairing
 from holterqt.io.results.columns import LABELS
-from holterqt.stage import Bools, Floats
 
 Tally = defaultdict[tuple[str, ...], float]
 Figures = dict[str, Any]

@@ -12,6 +12,10 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.from_intervals import complete_intervals
+from holterqt.common.stage import Progress, no_progress
+from holterqt.common.stored_medians import StoredMedians
+from holterqt.common.version import FORMAT_VERSION, __version__
+from holterqt.common.wording import listed
 from holterqt.errors import HolterQTError, InputError, SettingsError
 from holterqt.evaluation.cases import Case, check_names_its_records
 from holterqt.evaluation.comparison import Difference, qt_differences
@@ -29,10 +33,6 @@ from holterqt.evaluation.trained_on import was_trained_on
 from holterqt.io.results.folder import strict
 from holterqt.provenance import measuring_with
 from holterqt.settings import Settings
-from holterqt.stage import Progress, no_progress
-from holterqt.stored_medians import StoredMedians
-from holterqt.version import FORMAT_VERSION, __version__
-from holterqt.wording import listed
 
 
 @dataclass(frozen=True)

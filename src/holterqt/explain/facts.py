@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.edits import revert_edits
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.recording import Recording
 from holterqt.io.results.columns import RULES
 from holterqt.io.results.folder import strict
 from holterqt.settings import Settings
-from holterqt.stage import Floats
-from holterqt.stored_medians import StoredMedians
 
 # A time further than this from every beat names none.
 _REACH_S = 2.0

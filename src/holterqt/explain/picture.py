@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS
 from holterqt.explain import words
 from holterqt.explain.facts import Case, summary_of
 from holterqt.pages import style
@@ -14,8 +16,6 @@ from holterqt.pages.html import percent
 from holterqt.pages.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Floats
-from holterqt.stored_medians import STEP_MS, TIMES_MS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from holterqt.stage import Bools, Floats
+from holterqt.common.stage import Bools, Floats
 
 Behaviour = Literal[
     "voltage",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from holterqt.common.wording import duration, listed
 from holterqt.errors import InputError
 from holterqt.io import lead_choice, limits
 from holterqt.io import units as unit_rules
@@ -12,7 +13,6 @@ from holterqt.io.leads import FRANK_LEADS, find_leads, unique_names
 from holterqt.io.millivolts import held, scaled_reader, with_gaps
 from holterqt.io.rates import NO_RATE
 from holterqt.io.recording import ColumnSource, Recording
-from holterqt.wording import duration, listed
 
 # Beyond this factor either way, a scale would overflow or vanish in float32.
 _SCALE_RANGE = 1e20

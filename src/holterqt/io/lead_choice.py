@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io import units
 from holterqt.io.behaviour import behaviour_of, without_heartbeats
@@ -18,7 +19,6 @@ from holterqt.io.leads import (
     kind_of,
     listed,
 )
-from holterqt.stage import Floats
 
 
 def kind_with_unit(name: str, unit: str) -> Kind:

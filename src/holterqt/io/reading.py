@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Literal
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io import unsupported
 from holterqt.io.channels import Contents
@@ -22,7 +23,6 @@ from holterqt.io.tables.interval_files import holds_intervals
 from holterqt.io.tables.sheets import is_workbook
 from holterqt.io.units import mv_per_unit
 from holterqt.io.unpacking import Unpacked, is_archive
-from holterqt.wording import listed
 
 if TYPE_CHECKING:
     from holterqt.settings.input import InputSettings

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 _MV_PER_PREFIX = {"": 1e3, "m": 1.0, "milli": 1.0, "n": 1e-6, "nano": 1e-6, "micro": 1e-3}
 # The micro sign, the Greek mu, and what code pages and lossy conversions make of them.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar
 
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
 from holterqt.pages.style import Picture
 
 # The most tiles in one row of a report.

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.pages.plots import Limits, padded_range
 from holterqt.pages.style import BLUE, GREY, INK, ORANGE, VERMILION, Key
-from holterqt.stage import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from html import escape
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.pages.style import FONTS, INK, WIDE_FROM, Key, Picture, svg_picture
-from holterqt.stage import Floats
 
 # The page's full width is 185 mm of paper, which is close to life size on A4.
 PIXELS_PER_MM = 4.75

@@ -11,8 +11,8 @@ from typing import Any
 
 import jinja2
 
-from holterqt import wording
-from holterqt.version import __version__
+from holterqt.common import wording
+from holterqt.common.version import __version__
 
 MISSING = "–"
 

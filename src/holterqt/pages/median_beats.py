@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.pages.ecg_paper import Paper, extent_from_zero
 from holterqt.pages.plots import Limits
 from holterqt.pages.style import (
@@ -19,7 +20,6 @@ from holterqt.pages.style import (
     Picture,
 )
 from holterqt.pages.waves import Waves
-from holterqt.stage import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

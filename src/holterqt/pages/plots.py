@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.pages.html import number
 from holterqt.pages.style import BLUE, GREY, INK, PALE
-from holterqt.stage import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

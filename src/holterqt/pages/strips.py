@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.ecg_paper import Paper, extent_from_zero
 from holterqt.pages.html import is_number
 from holterqt.pages.style import BLUE, GREEN, GREY, INK, VERMILION, Key, Picture
-from holterqt.stage import Floats
 
 if TYPE_CHECKING:
     from holterqt.signal.strip import Strip

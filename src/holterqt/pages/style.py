@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from holterqt.pages.ecg_paper import Paper
-
 # The hues of Okabe and Ito, which stay apart under the common colour-vision deficiencies.
 BLUE = "#0072b2"
 ORANGE = "#e69f00"
@@ -117,8 +115,8 @@ class Picture:
     keys: tuple[Key, ...] = ()
     # What a phone shows in its place.
     narrow: "Picture | None" = None
-    # What it was made from, for a PDF.
-    source: "Figure | Paper | None" = field(default=None, compare=False, repr=False)
+    # The Figure or the ECG paper that it was made from, for a PDF.
+    source: Any = field(default=None, compare=False, repr=False)
 
 
 def drawing(function: Callable[P, R]) -> Callable[P, R]:

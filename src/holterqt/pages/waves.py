@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.stage import Bools, Floats
-from holterqt.stored_medians import TIMES_MS, StoredMedians, typical_median
+from holterqt.common.stage import Bools, Floats
+from holterqt.common.stored_medians import TIMES_MS, StoredMedians, typical_median
 
 _MARKERS = ("p_onset_s", "q_onset_s", "s_end_s", "t_end_s", "t_end_alt_s")
 # All that `typical_beat` reads. A table cut down to these is quicker to choose rows from.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.errors import PluginError
 from holterqt.plugins.registry import Plugin
-from holterqt.stage import Floats
 
 # No heart beats faster than this, or has a QT outside these limits.
 _SHORTEST_RR_S, _ANY_QT_MS = 0.1, (20, 3000)

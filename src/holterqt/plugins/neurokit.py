@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from holterqt import plugins
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 # Its delineators need a strip, so a median beat is repeated so many times.
 _REPEATS = 9

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, StageResult
 from holterqt.qtc.doubts.shapes import split_by_shape
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, StageResult
 
 if TYPE_CHECKING:
     from holterqt.beats.judging.single_leads import Dissent, SingleLeads

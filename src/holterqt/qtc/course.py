@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats
+from holterqt.common.stage import Floats, Ints, Origin, StageResult, skipped
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.dynamics.stage import Dynamics
 from holterqt.qtc import profile
 from holterqt.qtc.doubts.episodes import long_episodes
@@ -22,8 +24,6 @@ from holterqt.qtc.timeline import FEW_BEATS, LONGEST_S, Timeline
 from holterqt.settings.dynamics import HysteresisSettings
 from holterqt.settings.qtc import QtcSettings
 from holterqt.settings.report import ReportSettings
-from holterqt.stage import Floats, Ints, Origin, StageResult, skipped
-from holterqt.stored_medians import StoredMedians
 
 
 def analyze_course(

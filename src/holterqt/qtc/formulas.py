@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from holterqt import plugins
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.plugins.calling import corrected_ms
 from holterqt.plugins.registry import named
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Floats
 
 
 @plugins.correction("bazett")

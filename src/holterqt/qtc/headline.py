@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, median_of, numbers
+from holterqt.common.findings import Finding, messages, prominent
+from holterqt.common.stage import Bools, Corrected, Floats, Origin, skipped
 from holterqt.dynamics.rate_dependence import slope
 from holterqt.dynamics.selection import valid_beats
 from holterqt.dynamics.stage import Dynamics
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding, messages, prominent
 from holterqt.machine import quick
 from holterqt.qtc.doubts.beats import (
     doubts_about_ectopy,
@@ -31,7 +32,6 @@ from holterqt.qtc.estimate import Estimate
 from holterqt.qtc.interval import median_interval
 from holterqt.qtc.part import Part
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Corrected, Floats, Origin, skipped
 
 # Beats whose RRs have a smaller SD than this say nothing of a slope.
 _LEAST_RR_SD_MS = 15

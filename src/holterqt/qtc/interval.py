@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import NotMeasurableError
 from holterqt.machine import quick
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Floats, Ints
 
 _Z = 1.959964
 # The range of fewer values than this covers their median less than 95% of the time.

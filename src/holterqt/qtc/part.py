@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from holterqt.findings import Finding
-from holterqt.stage import Bools, Floats
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, StageResult, skipped
+from holterqt.common.wording import listed
 from holterqt.dynamics.selection import beats_by_period, usable_rr
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.qtc.doubts.shapes import is_like, like_beats
 from holterqt.qtc.estimate import Family
 from holterqt.qtc.formulas import corrected_jtpeak
 from holterqt.qtc.interval import median_interval
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats, StageResult, skipped
-from holterqt.wording import listed
 
 _BASELINE_NAME = re.compile(r"(?i)base[ _-]?line|pre[ _-]?dose")
 # Fewer beats give a median, but no interval worth the name.

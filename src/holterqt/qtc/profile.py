@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.running import runs
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
-from holterqt.stage import Bools, Floats, Ints
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Corrected, Floats, Origin, skipped
 from holterqt.dynamics.rate_dependence import describe_qtc, slope
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.dynamics.stage import Dynamics
-from holterqt.findings import Finding
 from holterqt.qtc.formulas import FORMULAS, by_formula, fridericia
 from holterqt.qtc.headline import Headline, choose_headline
 from holterqt.qtc.part import Part
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Corrected, Floats, Origin, skipped
 
 METHODS = (*FORMULAS, "fridericia_memory", "individual", "af_population", "accuqt")
 

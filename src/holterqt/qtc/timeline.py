@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.stage import Bools, Floats, Ints, Origin
 from holterqt.dynamics.selection import usable_rr
 from holterqt.qtc import profile
 from holterqt.qtc.moments import Moments
 from holterqt.qtc.profile import DAY_S, Epochs, Excess, Stretch
 from holterqt.settings.dynamics import HysteresisSettings
 from holterqt.settings.report import ReportSettings
-from holterqt.stage import Bools, Floats, Ints, Origin
 
 # Up to this many beats have no course; the report lists them one by one.
 FEW_BEATS = 40

@@ -6,8 +6,9 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from holterqt.findings import Code
+from holterqt.common.findings import Code
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.machine.allocator import release_freed_memory
 from holterqt.pages.blocks import Chapter, Note, Rank
 from holterqt.pages.style import house_style
@@ -26,7 +27,6 @@ from holterqt.report.chapters.periods import periods
 from holterqt.report.chapters.provenance import provenance
 from holterqt.report.chapters.variability import variability
 from holterqt.report.view import View
-from holterqt.result import Result
 
 
 class _Part(NamedTuple):

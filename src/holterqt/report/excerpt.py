@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 _NEARLY_FULLEST = 0.97
 

@@ -1,5 +1,6 @@
 """What a notebook shows of a result: the report's first screen, and one figure."""
 
+from holterqt.io.results.result import Result
 from holterqt.pages.blocks import Panel
 from holterqt.pages.html import render
 from holterqt.pages.style import Picture
@@ -7,7 +8,6 @@ from holterqt.report.chapters.median_beats import median_beats
 from holterqt.report.chapters.overview import overview
 from holterqt.report.trends import courses, trend_panel
 from holterqt.report.view import View
-from holterqt.result import Result
 
 
 def render_for_notebook(result: Result) -> str:

@@ -1,9 +1,9 @@
 """The report as an HTML page."""
 
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.pages.html import render
 from holterqt.report.contents import describe
-from holterqt.result import Result
 
 
 def render_report(result: Result, recording: Recording | None = None) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, Spacer
 
-from holterqt.findings import TOPICS
+from holterqt.common.findings import TOPICS
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.pages.blocks import Block, Note, Panel, Rank, Table, Tiles
 from holterqt.pages.html import number, sentence
 from holterqt.pages.pdf import layout
@@ -26,7 +27,6 @@ from holterqt.pages.style import BLUE, GREY, HALF, INK
 from holterqt.report.chapters.provenance import source_in_words
 from holterqt.report.contents import describe
 from holterqt.report.view import View
-from holterqt.result import Result
 
 
 def render_pdf(result: Result, recording: Recording | None = None) -> bytes:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from holterqt.beats.column_arrays import equals
+from holterqt.common.stage import Bools
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.pages.median_beats import draw_beat, overlay
 from holterqt.pages.plots import density, given_or_new, padded_range
 from holterqt.pages.style import SKY, Key
@@ -15,8 +17,6 @@ from holterqt.pages.waves import Waves, typical_beat
 from holterqt.report import trends
 from holterqt.report.chapters import fits, median_beats
 from holterqt.report.view import View
-from holterqt.result import Result
-from holterqt.stage import Bools
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from holterqt.beats.column_arrays import equals
+from holterqt.common.findings import Code, Finding
+from holterqt.common.stage import Bools
 from holterqt.errors import HolterQTError
-from holterqt.findings import Code, Finding
 from holterqt.io.recording import Recording
 from holterqt.io.results.columns import REASONS
 from holterqt.pages.blocks import Block, Note, Panel, Rank, Tracing
@@ -18,7 +19,6 @@ from holterqt.pages.strips import beat_picture, rhythm_picture
 from holterqt.qtc.doubts.unmeasured import UNDETECTED, VENTRICULAR_RUN
 from holterqt.qtc.events.listing import as_caption
 from holterqt.report.view import Entry, View
-from holterqt.stage import Bools
 
 if TYPE_CHECKING:
     from holterqt.signal.strip import Strip

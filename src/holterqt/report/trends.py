@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.pages.blocks import Panel, Rank
 from holterqt.pages.html import duration
 from holterqt.pages.plots import Limits, density, padded_range
@@ -26,7 +27,6 @@ from holterqt.pages.style import (
 from holterqt.qtc import profile
 from holterqt.qtc.profile import DAY_S, HOUR_S
 from holterqt.report.view import View
-from holterqt.stage import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

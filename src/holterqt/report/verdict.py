@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, get_args
 
-from holterqt.findings import Code
+from holterqt.common.findings import Code
 from holterqt.pages.html import counted, duration, percent
 from holterqt.report.view import View
 

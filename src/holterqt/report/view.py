@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.findings import Code, Finding, findings_in, messages, ranked
+from holterqt.common.findings import Code, Finding, findings_in, messages, ranked
+from holterqt.common.stage import Bools, Floats, Origin
+from holterqt.common.wording import formula_name
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.pages.blocks import Block, Note
 from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
 from holterqt.report.clock import Clock
-from holterqt.result import Result
-from holterqt.stage import Bools, Floats, Origin
-from holterqt.wording import formula_name
 
 Entry = dict[str, Any]
 

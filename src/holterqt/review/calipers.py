@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from bokeh.models import ColumnDataSource
 
+from holterqt.common.stage import Floats
 from holterqt.pages.style import BLUE, GREY, VERMILION
 from holterqt.review.scatter import new_plot
-from holterqt.stage import Floats
 
 OTHER_T_END = "t_end_alt_s"
 MARKER_COLOURS = {"q_onset_s": BLUE, "s_end_s": BLUE, "t_peak_s": GREY, "t_end_s": VERMILION}

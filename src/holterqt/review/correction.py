@@ -7,11 +7,11 @@ import pandas as pd
 
 from holterqt.af import population_qtc
 from holterqt.beats.column_arrays import equals, numbers
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.dynamics.selection import regular_beats, valid_beats
+from holterqt.io.results.result import Result
 from holterqt.qtc.doubts.shapes import split_by_shape
 from holterqt.qtc.formulas import by_formula
-from holterqt.result import Result
-from holterqt.stage import Bools, Floats, Ints
 
 
 class Corrected(NamedTuple):

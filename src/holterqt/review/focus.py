@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.review.session import Session
-from holterqt.stage import Floats, Ints
 
 
 class Focus:

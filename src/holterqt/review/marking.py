@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.edits.anchor import SAME_PART_MS
+from holterqt.common.stage import Ints
 from holterqt.errors import InputError
 from holterqt.io.tables.edits import MARKER_NAMES, Edit
 from holterqt.review import other_ends
@@ -14,7 +15,6 @@ from holterqt.review.focus import Focus
 from holterqt.review.median_plot import markers_ms
 from holterqt.review.other_ends import Offer, Stretch
 from holterqt.review.session import Session
-from holterqt.stage import Ints
 
 _MOST_TRIES, _MOST_ANCHORS = 5, 8
 

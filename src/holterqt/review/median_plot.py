@@ -7,13 +7,13 @@ import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.edits.families import median_indices
+from holterqt.common.stored_medians import TIMES_MS
 from holterqt.io.tables.edits import MARKERS
 from holterqt.pages.html import counted
 from holterqt.pages.style import GREY, INK, LEAD_COLOURS
 from holterqt.review.calipers import OTHER_T_END, Calipers
 from holterqt.review.session import Session
 from holterqt.signal.baseline import magnitude
-from holterqt.stored_medians import TIMES_MS
 
 
 def markers_ms(beats: pd.DataFrame) -> dict[str, float]:

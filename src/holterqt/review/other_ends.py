@@ -7,12 +7,12 @@ import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.edits.families import median_indices
-from holterqt.findings import findings_in
+from holterqt.common.findings import findings_in
+from holterqt.common.stage import Bools, Ints
 from holterqt.qtc.doubts.t_end import other_ends
 from holterqt.review.correction import Corrected
 from holterqt.review.focus import Focus
 from holterqt.review.session import Session
-from holterqt.stage import Bools, Ints
 
 Stretch = tuple[float, float]
 # An anchor that comes this near to a named end has found it.

@@ -14,11 +14,11 @@ from bokeh.models import (
     WheelZoomTool,
 )
 
+from holterqt.common.stage import Ints
 from holterqt.pages.style import INK
 from holterqt.review import scatter
 from holterqt.review.scatter import Scatter, limits_of, new_plot, ticks_within
 from holterqt.review.session import Session
-from holterqt.stage import Ints
 
 TIMELINES = {"rr_ms": "RR, ms", "qt_ms": "QT, ms", "qtc_ms": "QTc, ms"}
 _LEAST_SPAN_MS = {"rr_ms": 200.0, "qt_ms": 60.0, "qtc_ms": 60.0}

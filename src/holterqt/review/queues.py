@@ -4,10 +4,10 @@ import numpy as np
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.running import running_median
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.review.session import Session
 from holterqt.review.stops import Stop, event_stops, finding_stops
-from holterqt.stage import Bools, Floats, Ints
 
 FINDINGS = "findings"
 QUEUES = {

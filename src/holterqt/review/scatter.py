@@ -8,8 +8,8 @@ from bokeh.models import ColumnDataSource, NoOverlap, Range1d
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.pages.style import BLUE, FONTS, GREEN, GREY, GRID, INK, ORANGE, PALE, PURPLE
-from holterqt.stage import Floats, Ints
 
 # The kinds of beat, in the order in which they are painted over one another.
 EXCLUDED, LACKS_HISTORY, VALID, VALID_AF, EDITED, SELECTED = range(6)

@@ -12,10 +12,13 @@ from holterqt import api, reopening
 from holterqt.beats.column_arrays import equals, numbers, words
 from holterqt.beats.judging.edits import EditedBeats, Editor, pins
 from holterqt.beats.judging.edits.families import family_of, median_indices, nearest_medians
+from holterqt.common.findings import messages
+from holterqt.common.stage import Ints
+from holterqt.common.stored_medians import typical_median
 from holterqt.errors import HolterQTError, InputError
-from holterqt.findings import messages
 from holterqt.io.recording import Recording
 from holterqt.io.results.folder import BEATS_CSV, MARKERS, PDF, SUMMARY, read_result
+from holterqt.io.results.result import Result
 from holterqt.io.tables.clock import seconds_of_day
 from holterqt.io.tables.edits import (
     EDITS_FILE,
@@ -25,10 +28,7 @@ from holterqt.io.tables.edits import (
     read_edits_file,
     write_edits,
 )
-from holterqt.result import Result
 from holterqt.review.correction import Correction
-from holterqt.stage import Ints
-from holterqt.stored_medians import typical_median
 
 # An anchor's beats are measured at once in a recording this short, and else in the background.
 _QUICK_TO_READ_S = 3600

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqt.beats.column_arrays import equals, numbers
-from holterqt.findings import Finding, findings_in, prominent
+from holterqt.common.findings import Finding, findings_in, prominent
+from holterqt.common.stage import Bools
 from holterqt.qtc.events.listing import Event, as_caption
 from holterqt.review.session import Session
-from holterqt.stage import Bools
 
 # Findings about beats that were left out are best understood from such a beat.
 _OF_EXCLUDED = (

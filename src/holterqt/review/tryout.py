@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from holterqt import pipeline, sources
 from holterqt.errors import InputError, SettingsError
 from holterqt.io.results.atomic import write_text
+from holterqt.io.results.result import Result
 from holterqt.io.tables.edits import Edit
 from holterqt.plugins.registry import in_use
-from holterqt.result import Result
 from holterqt.review.session import Session
 from holterqt.settings import Settings
 from holterqt.settings.loading import choices_of, fields_of, spelled

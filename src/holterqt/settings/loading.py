@@ -13,9 +13,9 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import SettingsError
 from holterqt.settings.base import PluginName, Section
-from holterqt.version import FORMAT_VERSION
 
 Overrides = Mapping[str, Any] | Iterable[str] | None
 Tree = dict[str, dict[str, Any]]

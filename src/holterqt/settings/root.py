@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.settings.accuqt import AccuQtSettings
 from holterqt.settings.af import AfSettings
 from holterqt.settings.base import Section
@@ -26,7 +27,6 @@ from holterqt.settings.report import ReportSettings
 from holterqt.settings.sequence import RhythmSettings, ValiditySettings
 from holterqt.settings.signal import SignalSettings
 from holterqt.settings.variability import VariabilitySettings
-from holterqt.version import FORMAT_VERSION
 
 # The sections that the beat table depends on; a change elsewhere leaves it as it is.
 BEAT_SECTIONS = (

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.machine.compiled import kernel
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, UNREADABLE
-from holterqt.stage import Bools, Floats, Ints
 
 # A beat this much earlier than those around it may start on the T wave before it.
 _EARLY_SHARE = 0.8

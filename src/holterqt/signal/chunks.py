@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from holterqt.common.stage import Floats
 from holterqt.io.recording import Recording
-from holterqt.stage import Floats
 
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")

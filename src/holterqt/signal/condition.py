@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.recording import Recording
 from holterqt.machine.compiled import kernel
 from holterqt.settings.signal import SignalSettings
@@ -11,7 +12,6 @@ from holterqt.signal import faults, fir, runs
 from holterqt.signal.chunks import stretches_s
 from holterqt.signal.mains import subtract_hum
 from holterqt.signal.survey import Survey, survey
-from holterqt.stage import Bools, Floats, Ints
 
 # Faults are kept, and beats looked for, in cells of 8 ms.
 CELLS_PER_S = 125

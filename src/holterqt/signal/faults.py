@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.machine.compiled import kernel
-from holterqt.stage import Floats, Ints
 
 MISSING, SATURATED, OUTSIDE, SPIKE = 1, 2, 4, 8
 UNREADABLE = MISSING | SATURATED | OUTSIDE

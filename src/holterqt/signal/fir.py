@@ -10,8 +10,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.machine.compiled import kernel, vector_kernel
-from holterqt.stage import Floats, Ints
 
 _BLOCK = 2048
 _LEAST_BLOCK = 128

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
+from holterqt.common.wording import listed
 from holterqt.io.leads import STANDARD_LEADS
 from holterqt.io.limits import SHORTEST_STRIP_S
 from holterqt.io.recording import Recording
 from holterqt.signal import fir
-from holterqt.stage import Bools, Floats
-from holterqt.wording import listed
 
 _LONGEST_PAGE_S = 20.0
 # Of two columns to a page, with some slack.

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.machine import quick
-from holterqt.stage import Floats
 
 # Blocks over which the hum is taken to be steady; the median ignores those that hold a QRS.
 _STEADY_BLOCKS = 11

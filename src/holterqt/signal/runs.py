@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.machine.compiled import kernel, vector_kernel
-from holterqt.stage import Floats, Ints
 
 
 @vector_kernel

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.signal import faults
 from holterqt.signal.baseline import magnitude, subtract_isoelectric
 from holterqt.signal.condition import Conditioned, Conditioner, t_lowpass
-from holterqt.stage import Floats
 
 # Beats this far outside the strip still shape the baseline inside it.
 _CONTEXT_S = 8

@@ -5,7 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.leads import canonical_name
 from holterqt.io.recording import Recording
 from holterqt.machine import quick
@@ -14,7 +15,6 @@ from holterqt.signal import fir
 from holterqt.signal.chunks import stretches_s
 from holterqt.signal.layout import layout_of
 from holterqt.signal.mains import has_hum
-from holterqt.stage import Bools, Floats
 
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 MAX_LEADS = 12

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 
 def generator(seed: int, purpose: str) -> np.random.Generator:

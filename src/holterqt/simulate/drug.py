@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.simulate.spec import SimulationSpec
-from holterqt.stage import Floats
 
 
 def drug_effect(

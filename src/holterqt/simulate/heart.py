@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats
 from holterqt.errors import SettingsError
 from holterqt.machine.compiled import kernel
 from holterqt.simulate import shapes
@@ -14,7 +15,6 @@ from holterqt.simulate.drug import drug_effect
 from holterqt.simulate.law import apply_law
 from holterqt.simulate.rhythm import BREATHING_HZ
 from holterqt.simulate.spec import SimulationSpec
-from holterqt.stage import Floats
 
 NARROW_QRS_MS = 90.0
 WIDE_QRS_MS = 150.0

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.simulate.drug import drug_effect
 from holterqt.simulate.rhythm import is_night
 from holterqt.simulate.spec import SimulationSpec
-from holterqt.stage import Floats
 
 AF_HISTORY_S = 180.0
 SETTLED_OVER_S = 60.0

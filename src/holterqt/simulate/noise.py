@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.simulate.chance import coloured_noise, generator
 from holterqt.simulate.spec import NoiseRecord, SimulationSpec
-from holterqt.stage import Floats
 
 Rows = NDArray[np.float32]
 # Two loops of noise whose lengths share no factor: their sum repeats after 10^10 samples.

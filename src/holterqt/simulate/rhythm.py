@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats
 from holterqt.simulate.chance import coloured_noise, generator
 from holterqt.simulate.drug import drug_effect
 from holterqt.simulate.spec import SimulationSpec
-from holterqt.stage import Floats
 
 # Each beat's interval, its label, and whether it is in AF.
 Series = tuple[Floats, NDArray[np.str_], NDArray[np.bool_]]

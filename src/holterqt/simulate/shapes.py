@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 Table = Floats
 TABLE_POINTS = 1024

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Progress
 from holterqt.io.recording import Recording, Samples
 from holterqt.simulate.given_rr import load_rr
 from holterqt.simulate.heart import build_heart
@@ -17,7 +18,6 @@ from holterqt.simulate.noise import Source, fibrillatory_waves, noise_sources
 from holterqt.simulate.rhythm import build_rhythm
 from holterqt.simulate.spec import SimulationSpec, build_spec
 from holterqt.simulate.writers import write_simulation
-from holterqt.stage import Progress
 
 # Samples are always made in these fixed blocks, so slicing cannot change even their rounding.
 BLOCK_SAMPLES = 2**14

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError
 
+from holterqt.common.stage import Floats, Progress, no_progress
 from holterqt.errors import SettingsError
 from holterqt.io.results.atomic import write_folder
 from holterqt.settings.base import Section
 from holterqt.simulate.chance import generator
 from holterqt.simulate.simulation import Simulation, simulate
-from holterqt.stage import Floats, Progress, no_progress
 
 PEAK_H = 2.0
 TYPICAL_PEAK = 1000.0

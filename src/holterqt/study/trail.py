@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io.results import folder as results
+from holterqt.io.results.result import Result
 from holterqt.pipeline import follows_its_edits
 from holterqt.provenance import MeasuredBy, measured_by, mix_in_words
-from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.study.batch import ledger
-from holterqt.wording import listed
 
 Difference = Literal["versions_differ", "results_differ", "edits_not_applied"]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.settings.variability import VariabilitySettings
-from holterqt.stage import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Floats, StageResult, skipped
 from holterqt.io.tables.clock import seconds_of_day
 from holterqt.settings.variability import VariabilitySettings
-from holterqt.stage import Floats, StageResult, skipped
 from holterqt.variability.measures import Variability, percentage_indices, qt_variability
 
 _COUNTS = ("beats", "pairs")

@@ -10,7 +10,7 @@ import pytest
 
 import holterqt
 from holterqt import InputError, analyze_trial
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
 from holterqt.io.results.folder import read_result, write_result
 from holterqt.simulate import simulate_study
 from holterqt.study.trial.reading.recordings import _on_their_days

@@ -6,10 +6,10 @@ import numpy as np
 
 from holterqt.beats.running import window_quantiles
 from holterqt.beats.spans import TINY
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
-from holterqt.stage import Bools, Floats, Ints
 
 # The outline of the QRS, on which shapes are compared, has two samples per cell.
 OUTLINE_HZ = 2 * CELLS_PER_S

@@ -4,10 +4,10 @@ import numpy as np
 
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.spans import QRS_REACH_MS
+from holterqt.common.stage import Bools, Floats
 from holterqt.signal import faults
 from holterqt.signal.baseline import magnitude
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats
 
 # Where a ventricular stimulus lies, around the QRS onset.
 _BEFORE_MS, _AFTER_MS = 50, 36

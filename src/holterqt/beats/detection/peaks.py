@@ -12,10 +12,10 @@ from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.network import Network, load_network
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import TINY
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.settings.beats import DetectionSettings, NetworkSettings
 from holterqt.signal.condition import CELLS_PER_S
-from holterqt.stage import Bools, Floats, Ints
 
 # Times are in cells of 8 ms, on which the networks were trained. A peak is the highest this far.
 _PEAK_REACH = 10

@@ -3,7 +3,7 @@
 import numpy as np
 
 from holterqt.beats.shapes.medians import MedianBeats
-from holterqt.stage import Bools
+from holterqt.common.stage import Bools
 
 _REACH_MS = 320
 # A sample is at a level if it is within this share of the swing from it.

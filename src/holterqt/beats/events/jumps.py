@@ -7,10 +7,10 @@ electrodes jump either way. The QT cannot be had back.
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.recording import Recording
 from holterqt.machine import quick
-from holterqt.stage import Bools, Floats
 
 _MOST_BEATS = 300
 # The slope at a sample is the median of so many differences on either side of it.

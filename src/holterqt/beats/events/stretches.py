@@ -15,11 +15,11 @@ from holterqt.beats.events import windows as looking
 from holterqt.beats.events.windows import CORE, MARGIN, STEP_S
 from holterqt.beats.network import load_network
 from holterqt.beats.running import cover, long_runs, running_median, runs, shifted
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.recording import Recording
 from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.chunks import in_order
-from holterqt.stage import Bools, Floats, Ints
 
 Kind = Literal["ventricular", "still", "undetected"]
 Spans = list[tuple[float, float]]

@@ -7,10 +7,10 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, Table, equals, numbers
 from holterqt.beats.running import cover, shifted
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.recording import Recording
 from holterqt.machine import quick
 from holterqt.signal import faults, fir
-from holterqt.stage import Bools, Floats, Ints
 
 # The network's weights hold only for these values. It answers once for each step.
 _RATE, _STEP = 125, 16

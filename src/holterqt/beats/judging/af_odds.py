@@ -9,8 +9,8 @@ import numpy as np
 
 from holterqt.beats.network import Network
 from holterqt.beats.running import running_mean, running_median
+from holterqt.common.stage import Floats
 from holterqt.machine import quick
-from holterqt.stage import Floats
 
 # Fewer intervals than this have no pattern.
 MIN_INTERVALS = 4

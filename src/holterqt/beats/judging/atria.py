@@ -5,10 +5,10 @@ import numpy as np
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean
 from holterqt.beats.shapes.complexes import Complexes
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats, Ints
 
 # The weights of the epochs around, since one median beat can show a wave by chance.
 _VOTES = np.array([1.0, 2.0, 3.0, 2.0, 1.0])

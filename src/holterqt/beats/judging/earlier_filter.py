@@ -12,12 +12,12 @@ import numpy as np
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import mark_complexes
 from holterqt.beats.spans import SLOW_STEP_MS
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS, StoredMedians, most_typical
 from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Floats
-from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians, most_typical
 
 # Butterworth filters, by order and cut-off in Hz.
 _FILTERS = [(n, hz) for n in (1, 2, 3, 4, 5) for hz in np.geomspace(0.2, 1.5, 24)]

@@ -11,9 +11,9 @@ from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.running import running_median
 from holterqt.beats.shapes.families import likeness_of
 from holterqt.beats.shapes.grouping import group_medians
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.results.columns import LABELS
 from holterqt.settings.beats import ShapeSettings
-from holterqt.stage import Bools, Floats, Ints
 
 # No QRS is wide that lasts less than this.
 _NORMAL_QRS_MS = 110.0

@@ -4,11 +4,11 @@ from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.shapes.medians import AFTER_MS
 from holterqt.beats.spans import CLEAR_OF_QRS_MS
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools
 from holterqt.settings.sequence import ValiditySettings
 from holterqt.signal.baseline import magnitude
 from holterqt.signal.survey import FASTEST_BPM
-from holterqt.stage import Bools
 
 # A P wave could be the last thing in a median beat, but would not be this high.
 _UNFINISHED_SHARE, _OF_QRS = 0.6, 0.08

@@ -10,7 +10,7 @@ from holterqt.beats.running import (
     shifted,
     window_quantiles,
 )
-from holterqt.stage import Bools, Floats
+from holterqt.common.stage import Bools, Floats
 
 # A step this many times the local RR is taken for more than one RR.
 _LONG = 1.6

@@ -3,8 +3,8 @@
 import numpy as np
 
 from holterqt.beats.running import LEVEL_BEATS, cover, running_median, runs, shifted, side_medians
+from holterqt.common.stage import Bools, Floats
 from holterqt.settings.sequence import RhythmSettings
-from holterqt.stage import Bools, Floats
 
 # Against P waves as like one another as this, one that differs comes from another focus.
 _STEADY_P = 0.8

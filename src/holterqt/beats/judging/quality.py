@@ -10,7 +10,9 @@ from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, USUAL_QT_MS
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.wording import duration
 from holterqt.io.recording import Recording
 from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.machine import quick
@@ -18,8 +20,6 @@ from holterqt.settings import Settings
 from holterqt.settings.beats import QualitySettings
 from holterqt.signal import faults
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.wording import duration
 
 # In order of precedence; a beat's fault is kept as its index here.
 FAULTS = (*SIGNAL_FAULTS, "")

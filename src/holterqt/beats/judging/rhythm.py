@@ -7,11 +7,11 @@ from holterqt.beats.judging.af_odds import MIN_INTERVALS, af_log_odds
 from holterqt.beats.network import Network
 from holterqt.beats.running import long_runs, running_mean, shifted
 from holterqt.beats.spans import USUAL_QT_MS
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.results.columns import RHYTHMS
 from holterqt.machine import quick
 from holterqt.machine.compiled import kernel
 from holterqt.settings.sequence import RhythmSettings
-from holterqt.stage import Bools, Floats
 
 # Neighbours share most of their windows, so no one beat's RR evidence may count for more.
 _MAX_LOG_ODDS = 6.0

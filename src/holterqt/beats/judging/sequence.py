@@ -16,9 +16,9 @@ from holterqt.beats.judging.validity import (
     touches_artefact,
 )
 from holterqt.beats.network import load_network
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.results.columns import COLUMNS, LABELS
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats
 
 
 def finish_table(beats: Beats, settings: Settings, *, labels_given: bool = False) -> Table:

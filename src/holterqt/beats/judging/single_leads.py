@@ -7,10 +7,10 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.markers.median_beat import Marked, mark_complexes
+from holterqt.common.stage import Bools, Floats
+from holterqt.common.stored_medians import TIMES_MS, StoredMedians
 from holterqt.machine import quick
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats
-from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 # So many median beats stand for a recording, since marking each lead of all would take too long.
 _SAMPLED = 12

@@ -12,9 +12,9 @@ from holterqt.beats.running import (
     shifted,
     side_medians,
 )
+from holterqt.common.stage import Bools, Floats
 from holterqt.machine import quick
 from holterqt.settings.sequence import ValiditySettings
-from holterqt.stage import Bools, Floats
 
 
 @dataclass(frozen=True, kw_only=True)

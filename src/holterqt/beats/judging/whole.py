@@ -12,10 +12,10 @@ from holterqt.beats.markers.settled import Settled, settle
 from holterqt.beats.measured import Beats, Groups
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.families import qrs_families
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import Reasons
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import Reasons
 
 # No two beats lie this close together.
 _SAME_COMPLEX_MS = 100

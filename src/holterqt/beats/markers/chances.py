@@ -6,8 +6,8 @@ import numpy as np
 
 from holterqt.beats.rows import Rows
 from holterqt.beats.spans import SCATTER_MS, TINY
+from holterqt.common.stage import Floats, Ints
 from holterqt.settings.beats import DelineationSettings
-from holterqt.stage import Floats, Ints
 
 # Two T ends are one answer up to the first of these distances, and two from the second on.
 _ONE_ANSWER_MS = (28, 48)

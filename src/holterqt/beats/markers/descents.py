@@ -13,10 +13,10 @@ from holterqt.beats.markers.geometry import Geometry, point_at, read
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import BEFORE_MS
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, SCATTER_MS, TINY
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import STEP_MS
 from holterqt.machine.compiled import kernel
 from holterqt.settings.beats import DelineationSettings
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import STEP_MS
 
 # A loss of less than this share of the speed is noise, and does not part two descents.
 _RIPPLE = 0.1

@@ -10,11 +10,11 @@ from holterqt.beats.markers.median_beat import Markers
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, P_WAVE_MS, SLOW_STEP_MS
+from holterqt.common.stage import Floats, Ints
 from holterqt.io.results.columns import RULES
 from holterqt.machine import quick
 from holterqt.settings import Settings
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Floats, Ints
 
 # A match takes in this much on the far side of a summit or of a P onset, to hold it in place.
 _BEFORE_PEAK_MS, _BEFORE_P_MS = 40, 16

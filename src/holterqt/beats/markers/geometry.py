@@ -7,10 +7,10 @@ import numpy as np
 from holterqt.beats.markers.wave_guide import Guide
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import STEP_MS
 from holterqt.machine import quick
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import STEP_MS
 
 
 @dataclass(frozen=True)

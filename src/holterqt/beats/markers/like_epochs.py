@@ -17,9 +17,9 @@ from holterqt.beats.markers.t_end import Candidates
 from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine.compiled import vector_kernel
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Bools, Floats, Ints
 
 # The epochs that are heard, as distances from the one in question: all near ones, and a few far.
 _HEARD = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).ravel()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.machine.compiled import kernel, vector_kernel
-from holterqt.stage import Floats, Ints
 
 # One record for each beat. Kernels take and give these, as they cannot build dataclasses.
 Records = NDArray[Any]

@@ -16,10 +16,10 @@ from holterqt.beats.network import load_network
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
+from holterqt.common.stage import Bools, Floats
 from holterqt.settings import Settings
 from holterqt.signal.baseline import magnitude
 from holterqt.signal.condition import t_lowpass
-from holterqt.stage import Bools, Floats
 
 
 @dataclass(frozen=True)

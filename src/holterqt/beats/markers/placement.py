@@ -13,8 +13,8 @@ from holterqt.beats.markers.chances import closeness
 from holterqt.beats.markers.geometry import read
 from holterqt.beats.markers.terms import Evidence
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.common.stage import Floats
 from holterqt.settings.beats import PartSettings
-from holterqt.stage import Floats
 
 # For the foot and for what follows it: the times after the descent slows, in ms, and the limits of
 # the speed there, as a share of the descent's. Beyond the limits it tells readers no more.

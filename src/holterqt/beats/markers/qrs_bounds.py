@@ -13,6 +13,7 @@ from holterqt.beats.network import likeliest_place, load_network
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS, SCATTER_MS
+from holterqt.common.stage import Floats, Ints
 from holterqt.io.results.columns import RULES
 from holterqt.machine import quick
 from holterqt.settings import Settings
@@ -20,7 +21,6 @@ from holterqt.settings.beats import DelineationSettings
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Floats, Ints
 
 # Bounds that lie closer than this are the same bound. No QRS is shorter either.
 _SAME_BOUND_MS = 20

@@ -9,10 +9,10 @@ import numpy as np
 from holterqt.beats.network import Network, chances_from
 from holterqt.beats.shapes.medians import MedianBeats
 from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.common.stage import Bools, Floats
 from holterqt.machine import quick
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Bools, Floats
 
 # The network's positions, from the anchor. Each holds two samples of the outline.
 TIMES_MS = np.arange(-224.0, 224, SLOW_STEP_MS)

@@ -7,8 +7,8 @@ weights to readers' marks, on records that the networks were not trained on.
 import numpy as np
 
 from holterqt.beats.markers.wave_guide import Guide
+from holterqt.common.stage import Floats
 from holterqt.settings.fitted import FITTED
-from holterqt.stage import Floats
 
 SIGNS = ("usual", "guide", "few_leads")
 # Beyond this distance, wrong is just wrong.

@@ -11,10 +11,10 @@ from holterqt.beats.markers.reading_error import signs_of
 from holterqt.beats.markers.terms import TERMS
 from holterqt.beats.measured import Groups
 from holterqt.beats.rows import Rows
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import Reasons
 from holterqt.io.results.columns import RULES, Columns
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import Reasons
 
 
 @dataclass(frozen=True, eq=False)

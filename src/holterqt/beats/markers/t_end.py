@@ -12,9 +12,9 @@ from holterqt.beats.markers.terms import TERMS, Evidence
 from holterqt.beats.markers.wave_guide import Guide
 from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.settings import Settings
 from holterqt.settings.beats import DelineationSettings
-from holterqt.stage import Bools, Floats, Ints
 
 # The likeliest few of a median beat's descents hold all but a thousandth of its chance.
 _KEPT = 5

@@ -13,8 +13,8 @@ from holterqt.beats.markers.descents import Descents
 from holterqt.beats.markers.geometry import Geometry, read
 from holterqt.beats.markers.wave_guide import Guide
 from holterqt.beats.spans import TINY
+from holterqt.common.stage import Floats, Ints
 from holterqt.signal.baseline import cosine
-from holterqt.stage import Floats, Ints
 
 # The guide gives no descent less than this, so that it cannot veto one.
 _LEAST_CHANCE = 1e-3

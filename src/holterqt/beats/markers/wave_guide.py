@@ -14,10 +14,10 @@ from holterqt.beats.markers.qrs_guide import on_log_scale
 from holterqt.beats.network import Network, chances_from, likeliest_place
 from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, SLOW_STEP_MS, TINY
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.signal import fir
 from holterqt.signal.baseline import magnitude
-from holterqt.stage import Bools, Floats, Ints
 
 # No slow wave begins or ends in mid-QRS, so that position stands for "there is none to be seen".
 NO_WAVE_POSITION = BEFORE_MS // SLOW_STEP_MS

@@ -16,11 +16,11 @@ from holterqt.beats.shapes.grouping import (
 )
 from holterqt.beats.shapes.medians import MedianBeats, median_beats
 from holterqt.beats.spans import QRS_CORE_MS, QRS_REACH_MS
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.settings import Settings
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal.baseline import subtract_isoelectric
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats, Ints
 
 # So many beats of a group are enough to find its QRS onset roughly.
 _ROUGH_BEATS = 16

@@ -7,9 +7,9 @@ import numpy as np
 from holterqt.beats.rows import Rows
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import BLOCK
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.settings.beats import ShapeSettings
-from holterqt.stage import Bools, Floats, Ints
 
 # More families than this are noise. As many groups are tried as the founder of each.
 _MOST_FAMILIES = 16

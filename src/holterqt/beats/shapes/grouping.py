@@ -6,12 +6,12 @@ import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.machine.compiled import kernel, vector_kernel
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned
-from holterqt.stage import Bools, Floats, Ints
 
 # In samples of the outline (4 ms): the stretch compared, and how far it may slide.
 BEFORE, WIDTH, REACH = 22, 48, 14

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqt.beats.spans import QRS_CORE_MS
+from holterqt.common.stage import Floats, Ints
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS
 from holterqt.machine.compiled import kernel
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE
-from holterqt.stage import Floats, Ints
-from holterqt.stored_medians import STEP_MS, TIMES_MS
 
 # A median beat covers this stretch around the QRS: a long PR, and the longest QT.
 BEFORE_MS, AFTER_MS = 384, 1216

@@ -7,8 +7,8 @@ import typer
 
 from holterqt.cli import NOTHING_MEASURABLE
 from holterqt.cli.common import console
-from holterqt.findings import TOPICS, by_topic, findings_in, messages, ranked
-from holterqt.wording import duration, share_in_words
+from holterqt.common.findings import TOPICS, by_topic, findings_in, messages, ranked
+from holterqt.common.wording import duration, share_in_words
 
 if TYPE_CHECKING:
     from holterqt.evaluation.api import Tuning

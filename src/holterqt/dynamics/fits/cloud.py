@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.machine.compiled import kernel
-from holterqt.stage import Floats
 
 _BIN_MS = 4.0
 _BINS = 1024

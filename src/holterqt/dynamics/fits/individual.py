@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.findings import Finding, messages
+from holterqt.common.stage import Floats, StageResult
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.models import MODELS, solve
 from holterqt.dynamics.fits.summary import Sample
 from holterqt.dynamics.fits.sweep import EXPONENTS
 from holterqt.dynamics.rate_dependence import slope
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding, messages
-from holterqt.stage import Floats, StageResult
 
 # The beats are cut into this many consecutive blocks, to tell the passing of time from the rate.
 _BLOCKS = 8

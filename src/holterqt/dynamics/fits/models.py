@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.dynamics.fits.cloud import Cloud, condense
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.power_law import best_exponent, fit_at_exponent
 from holterqt.dynamics.memory.series import as_pair
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.settings.dynamics import FitSettings, ModelName
-from holterqt.stage import Floats
 
 
 @dataclass(frozen=True)

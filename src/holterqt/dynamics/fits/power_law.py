@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.machine.compiled import kernel
-from holterqt.stage import Floats
 
 # K1 and K2 of Po diverge at m = 0, where the curve is a logarithm. This near, it is the same
 # curve to 0.001 ms and they are finite.

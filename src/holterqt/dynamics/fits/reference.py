@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.dynamics.memory.series import Series
 from holterqt.settings.dynamics import FitSettings
-from holterqt.stage import Floats
 
 # A window that a gap or the recording's end cuts short by more than this is not a window of
 # that length. Whole beats alone can leave a 10 s window a tenth short.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats, StageResult, skipped
 from holterqt.dynamics.fits.cloud import Cloud, condense
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.models import (
@@ -21,7 +22,6 @@ from holterqt.dynamics.fits.sweep import EXPONENTS, dispersion, power_law_by_exp
 from holterqt.dynamics.memory.series import Series
 from holterqt.errors import NotMeasurableError
 from holterqt.settings.dynamics import FitSettings, ModelName
-from holterqt.stage import Floats, StageResult, skipped
 
 
 @dataclass(frozen=True, eq=False)

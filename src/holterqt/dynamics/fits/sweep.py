@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.dynamics.fits.cloud import Cloud, condense
 from holterqt.dynamics.fits.models import MODELS, best_curve, require_beats, solve
 from holterqt.dynamics.memory.error_profile import trace
@@ -13,7 +14,6 @@ from holterqt.dynamics.memory.filters import tau_from_tau95
 from holterqt.dynamics.memory.series import Series, as_pair
 from holterqt.errors import InputError
 from holterqt.settings.dynamics import FitSettings, ModelName
-from holterqt.stage import Floats, Ints
 
 # The paper's grid for Po, widened to the exponents that it found.
 EXPONENTS = np.arange(-75, 126) * 0.04

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, StageResult, skipped
 from holterqt.dynamics.fits.models import assess, require_beats
 from holterqt.dynamics.hysteresis.adaptation import adaptation_time, curvature, qt_to_rr_ratio
 from holterqt.dynamics.hysteresis.time_constant import HysteresisFit, hold_curve
@@ -15,10 +17,8 @@ from holterqt.dynamics.memory.error_profile import TimeConstant
 from holterqt.dynamics.memory.series import Series
 from holterqt.dynamics.selection import beats_by_period
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.io.tables.clock import seconds_of_day
 from holterqt.settings.dynamics import HysteresisSettings
-from holterqt.stage import Bools, Floats, StageResult, skipped
 
 Start = dt.datetime | dt.time | str | None
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterqt.stage import Bools, Floats
+from holterqt.common.stage import Bools, Floats
 
 # Parameters should be scaled so that the error is nearly a parabola over a distance of 1.
 _DIFFERENCE = 1e-3

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.findings import Finding
+from holterqt.common.stage import StageResult, skipped
 from holterqt.dynamics.fits.models import rr_span
 from holterqt.dynamics.hysteresis.adaptation import curvature, qt_distance
 from holterqt.dynamics.hysteresis.time_constant import HysteresisFit, add_immediate, fit_series
 from holterqt.dynamics.memory.filters import FILTERS
 from holterqt.dynamics.memory.series import Series
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.settings.dynamics import FitSettings, HysteresisSettings
-from holterqt.stage import StageResult, skipped
 
 _PLOTTED_POINTS = 120
 _IMPLAUSIBLE = "The curve is implausible at RR = 1000 ms, so it gives no QTc."

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.dynamics.fits.cloud import condense
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.models import assess, best_curve, require_beats, require_model, rr_span
@@ -17,7 +18,6 @@ from holterqt.dynamics.memory.filters import FILTERS, FilterName
 from holterqt.dynamics.memory.series import Series
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.settings.dynamics import FitSettings, HysteresisSettings
-from holterqt.stage import Floats
 
 # A fitted ln(tau) this near to an end of its search counts as lying on it.
 _ON_BOUND = 1e-3

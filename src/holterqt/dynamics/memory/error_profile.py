@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 _NODES_PER_E_FOLD = 4
 _LEAST_NODES = 12

@@ -6,9 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.machine.compiled import kernel
-from holterqt.stage import Floats
 
 FilterName = Literal["ar1", "ema", "emaeq"]
 FILTERS: tuple[FilterName, ...] = get_args(FilterName)

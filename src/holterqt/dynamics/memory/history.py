@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.dynamics.memory.filters import relax
 from holterqt.machine import quick
 from holterqt.settings.dynamics import MemorySettings
-from holterqt.stage import Bools, Floats, Ints
 
 # RRs on either side of a hole that give its local rate.
 _NEIGHBOURS = 4

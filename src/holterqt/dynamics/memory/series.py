@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Bools, Floats
 from holterqt.dynamics.memory.filters import FilterName, as_series, run_filter, starting_rr
 from holterqt.errors import InputError, NotMeasurableError
-from holterqt.stage import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from holterqt.common.stage import Progress
+from holterqt.common.version import FORMAT_VERSION, __version__
 from holterqt.errors import HolterQTError, InputError
 from holterqt.evaluation.cases import name_recordings
 from holterqt.evaluation.self_checks.trials import (
@@ -19,8 +21,6 @@ from holterqt.io.results.folder import strict
 from holterqt.pages.blocks import Table
 from holterqt.pages.html import count, number, percent
 from holterqt.settings import Settings
-from holterqt.stage import Progress
-from holterqt.version import FORMAT_VERSION, __version__
 
 _LISTED_STEPS = 3
 

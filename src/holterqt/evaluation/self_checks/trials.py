@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.measure import MeasuredBeats, measure
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import TIMES_MS
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
-from holterqt.stage import Floats
-from holterqt.stored_medians import TIMES_MS
 
 TOLERANCE_MS = 25.0
 SLOWER = 1.2

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Ints, Progress
 from holterqt.errors import InputError, SettingsError
 from holterqt.evaluation.cases import Case
 from holterqt.evaluation.comparison import Difference, differences, qt_differences
@@ -18,7 +19,6 @@ from holterqt.evaluation.tuning.space import Space
 from holterqt.evaluation.validation import score_cases
 from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
-from holterqt.stage import Ints, Progress
 
 # One value for each setting of the space.
 Candidate = tuple[Any, ...]

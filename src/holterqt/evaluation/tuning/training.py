@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Progress
 from holterqt.errors import InputError, SettingsError
 from holterqt.evaluation.cases import Case
 from holterqt.evaluation.scoring import Tally, pool
@@ -14,7 +15,6 @@ from holterqt.evaluation.tuning.search import Outcome, folds_of
 from holterqt.evaluation.tuning.weights import OFFSET, PART_NAMES, TERM_NAMES, Readings, Weights
 from holterqt.evaluation.validation import Scored, score_cases
 from holterqt.settings import Settings
-from holterqt.stage import Progress
 
 # How far laboratories are taken to differ in each weight, as an SD. Like epochs only repeat what
 # the other terms say, so their weight stays.

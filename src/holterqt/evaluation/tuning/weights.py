@@ -9,8 +9,8 @@ from holterqt.beats.markers.placement import PARTS
 from holterqt.beats.markers.terms import TERMS
 from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
+from holterqt.common.stage import Bools, Floats
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats
 
 # By the names of their settings.
 Weights = dict[str, float]

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
-from holterqt.stage import Floats
 
 NAME = "Biopac AcqKnowledge"
 # It has no signature, so the samples of a WFDB record could by chance begin like it.

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.common import header_facts
 from holterqt.io.formats.common.binary import int24, read_values
-from holterqt.stage import Floats, Ints
 
 NAME = "EDF"
 

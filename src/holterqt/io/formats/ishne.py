@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import InputError
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.common import header_facts
 from holterqt.io.formats.common.binary import read_values, take_columns
 from holterqt.io.leads import FRANK_LEADS, STANDARD_LEADS
-from holterqt.stage import Floats, Ints
 
 NAME = "ISHNE"
 ANNOTATION_MAGIC = b"ANN  1.0"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holterqt.common.stage import Ints
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Contents
@@ -16,7 +17,6 @@ from holterqt.io.formats.common import cart, header_facts, strips, xml_files
 from holterqt.io.formats.common.binary import undo_differences
 from holterqt.io.leads import STANDARD_LEADS, canonical_name
 from holterqt.io.recording import CartReading
-from holterqt.stage import Ints
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

@@ -16,14 +16,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from holterqt.common.stored_medians import TIMES_MS, Reasons, StoredMedians
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.results import atomic
 from holterqt.io.results.packing import unpacked_parts
+from holterqt.io.results.result import Result
 from holterqt.machine.allocator import release_freed_memory
-from holterqt.result import Result
 from holterqt.settings import Settings
-from holterqt.stored_medians import TIMES_MS, Reasons, StoredMedians
-from holterqt.version import FORMAT_VERSION
 
 BEATS = "beats.parquet"
 QTC = "qtc.parquet"

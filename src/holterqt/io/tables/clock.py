@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from holterqt.common.stage import Floats
 from holterqt.io.formats.common.header_facts import date_or_none
 from holterqt.io.tables.numbers import CellError, is_missing
-from holterqt.stage import Floats
 
 DAY_S = 86_400.0
 

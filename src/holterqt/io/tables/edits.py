@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError
 from holterqt.io.opening import PathLike
 from holterqt.io.results.atomic import write_file
@@ -18,7 +19,6 @@ from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.unused import name_unused
-from holterqt.version import FORMAT_VERSION
 
 EDITS_FILE = "edits.csv"
 ACTIONS = ("exclude", "restore", "relabel", "move", "anchor", "add")

@@ -5,6 +5,8 @@ from datetime import datetime, time
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
+from holterqt.common.wording import listed
 from holterqt.io import limits
 from holterqt.io.opening import PathLike
 from holterqt.io.results.columns import COLUMNS, FLAGS, WORDS
@@ -14,8 +16,6 @@ from holterqt.io.tables.edits import MARKERS
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.unused import name_unused
-from holterqt.stage import Floats
-from holterqt.wording import listed
 
 Start = datetime | time | None
 

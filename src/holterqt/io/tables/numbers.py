@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from holterqt.common.stage import Floats
 from holterqt.io.tables.text_files import GROUPED, MISSING, Mark
-from holterqt.stage import Floats
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SECONDS_PER_UNIT = (

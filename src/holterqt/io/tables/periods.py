@@ -7,6 +7,8 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io.limits import MAX_DAYS
 from holterqt.io.opening import PathLike
@@ -15,8 +17,6 @@ from holterqt.io.tables.headings import DURATION, END, START
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.unused import name_unused
-from holterqt.stage import Floats
-from holterqt.wording import listed
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _NAME = ("name", "period", "condition", "phase", "stage", "label", "event", "activity")

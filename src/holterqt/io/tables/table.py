@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io.tables import text_files
 from holterqt.io.tables.clock import Clock
@@ -20,7 +21,6 @@ from holterqt.io.tables.text_files import (
     groups_thousands,
     is_stamp,
 )
-from holterqt.stage import Floats
 
 _TRUE = ("1", "true", "t", "yes", "y", "x", "ok", "valid", "good", "ja", "wahr", "oui", "vrai")
 _FALSE = ("0", "false", "f", "no", "n", "invalid", "bad", "nein", "falsch", "non", "faux")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection, Sequence
 
+from holterqt.common.wording import listed
 from holterqt.io.results.columns import COLUMNS
 from holterqt.io.tables.table import Table
-from holterqt.wording import listed
 
 _MOST_NAMED = 12
 # One of these marks a beat table, or the simulator's truth. Nobody typed their other columns.

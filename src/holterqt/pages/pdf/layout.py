@@ -13,6 +13,7 @@ from reportlab.lib.units import mm
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
+from holterqt.common.version import __version__
 from holterqt.pages.blocks import TILES_ACROSS, Block, Note, Panel, Table, Tile, Tiles, Tracing
 from holterqt.pages.pdf import pictures
 from holterqt.pages.pdf.text import (
@@ -27,7 +28,6 @@ from holterqt.pages.pdf.text import (
     words,
 )
 from holterqt.pages.style import GREY, INK, ORANGE, PALE, Key
-from holterqt.version import __version__
 
 WIDTH, _HEIGHT, _BOTTOM = 186 * mm, 273 * mm, 14 * mm
 _GAP = 3 * mm

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Bools, Floats, Progress
 from holterqt.errors import NotMeasurableError
 from holterqt.qtc.accuqt.densities import TransitionDensities, Transitions
 from holterqt.qtc.accuqt.entropy import paired_series
 from holterqt.settings.accuqt import AccuQtSettings
-from holterqt.stage import Bools, Floats, Progress
 
 RULES = ("nearest", "highest", "mean")
 _GRID_POINTS_PER_BANDWIDTH = 8

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats, Ints
 
 # Kernel values are floored at exp(-40), so that products of two stay normal in single precision.
 _LOG_FLOOR = -40.0

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.qtc.accuqt.densities import TransitionDensities, Transitions
 from holterqt.settings.accuqt import AccuQtSettings
-from holterqt.stage import Floats
 
 _LINEAR_BLOCK = 50_000
 

@@ -5,13 +5,13 @@ from typing import Any, Literal
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Corrected, Floats, Progress, skipped
 from holterqt.dynamics.rate_dependence import describe_qtc
 from holterqt.errors import NotMeasurableError
-from holterqt.findings import Finding
 from holterqt.qtc.accuqt.correction import AccuQt, accuqt, rr_before_next
 from holterqt.qtc.accuqt.entropy import transfer_entropy
 from holterqt.settings.accuqt import AccuQtSettings
-from holterqt.stage import Corrected, Floats, Progress, skipped
 
 _CAUTION = (
     "AccuQT hides a prolongation: in simulation it shows about 2 ms of a planted 10. It also keeps "

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, median_of, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, Origin
+from holterqt.common.wording import formula_name
 from holterqt.machine import quick
 from holterqt.qtc.estimate import Estimate
 from holterqt.qtc.formulas import by_formula
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats, Origin
-from holterqt.wording import formula_name
 
 # A P wave that ends further than this before the QRS is hardly ever conducted.
 _LONGEST_PR_MS = 400

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
+from holterqt.common.wording import duration
 from holterqt.machine import quick
 from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats
-from holterqt.wording import duration
 
 _SURE = {"is": "is", "was": "was", "stood": "stood"}
 _POSSIBLE = {"is": "may be", "was": "may have been", "stood": "may have stood"}

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Floats
+from holterqt.common.wording import formula_name
 from holterqt.dynamics.stage import Dynamics
-from holterqt.findings import Finding
 from holterqt.machine import quick
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Floats
-from holterqt.wording import formula_name
 
 
 @dataclass(frozen=True)

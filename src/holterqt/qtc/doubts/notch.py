@@ -3,11 +3,11 @@
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Floats, Ints
+from holterqt.common.stored_medians import TIMES_MS, StoredMedians
 from holterqt.machine import quick
 from holterqt.qtc.timeline import Timeline
-from holterqt.stage import Floats, Ints
-from holterqt.stored_medians import TIMES_MS, StoredMedians
 
 # A T end this near to the next QRS leaves no baseline between itself and the P wave.
 _CROWDED_MS = 260

@@ -6,13 +6,13 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import runs
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Origin
+from holterqt.common.wording import duration, share_in_words
 from holterqt.dynamics.selection import usable_rr, valid_beats
-from holterqt.findings import Finding
 from holterqt.qtc.doubts.remedies import commonest_reason
 from holterqt.qtc.estimate import Estimate
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Origin
-from holterqt.wording import duration, share_in_words
 
 # Among a day's epochs, a few of fast sinus rhythm just pass for flutter. A true spell gets surer.
 _CLEAR_FLUTTER = 2 / 3

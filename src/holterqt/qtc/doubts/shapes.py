@@ -3,12 +3,12 @@
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, median_of, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
+from holterqt.common.wording import share_in_words
 from holterqt.machine import quick
 from holterqt.qtc.estimate import Family
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats
-from holterqt.wording import share_in_words
 
 
 def split_by_shape(

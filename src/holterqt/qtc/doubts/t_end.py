@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Floats
+from holterqt.common.wording import share_in_words
 from holterqt.machine import quick
 from holterqt.qtc.estimate import OtherEnd
 from holterqt.qtc.part import Part
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Floats
-from holterqt.wording import share_in_words
 
 _WAY_OUT = "Choose between them on the median beats, with holterqt review."
 # An end is named if this share of the beats that have another end have that one.

@@ -4,9 +4,9 @@ import numpy as np
 
 from holterqt.beats.column_arrays import Beats, numbers
 from holterqt.beats.running import running_mean
+from holterqt.common.stage import Floats
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS, StoredMedians
 from holterqt.machine import quick
-from holterqt.stage import Floats
-from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians
 
 _CLEAR_OF_QRS_MS = 40
 _SMOOTH_HALF_STEPS = 3

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from holterqt.beats.column_arrays import Beats, Table, Words, coded, equals, numbers
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, StageResult
+from holterqt.common.stored_medians import StoredMedians
+from holterqt.common.wording import duration, listed
 from holterqt.io.results.columns import REASONS
 from holterqt.machine import quick
 from holterqt.qtc.doubts.recording import before_ectopic
@@ -15,9 +18,6 @@ from holterqt.qtc.doubts.t_peak import onset_to_peak_ms
 from holterqt.qtc.formulas import by_formula
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats, StageResult
-from holterqt.stored_medians import StoredMedians
-from holterqt.wording import duration, listed
 
 # With these the T end is lost, but a T peak that was found is still to be believed.
 _CUT_SHORT = ("t_into_next", "out_of_range", "implausible_qt")

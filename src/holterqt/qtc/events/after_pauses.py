@@ -10,11 +10,11 @@ import numpy as np
 from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean, running_median, runs, shifted
 from holterqt.beats.spans import PAUSE_RATIO
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import skipped
 from holterqt.machine import quick
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import skipped
 
 _USUAL_HALF_BEATS = 10
 # Without an ectopic beat before it, an RR must be this many times the usual one.

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import Beats, equals
+from holterqt.common.stage import StageResult, skipped
 from holterqt.machine import quick
 from holterqt.qtc import profile
 from holterqt.qtc.formulas import bazett
 from holterqt.qtc.timeline import LONGEST_S, Timeline
-from holterqt.stage import StageResult, skipped
 
 MINUTES = (1, 2, 3, 4)
 # Rates are followed in cells, and each reading takes the beats within a cell's length of its time.

@@ -10,13 +10,13 @@ from holterqt.beats.column_arrays import Beats, equals, numbers, words
 from holterqt.beats.events.stretches import RUN_BEATS, Spans, beat_runs, joined
 from holterqt.beats.judging.edits.editor import AUTOMATIC
 from holterqt.beats.running import runs, shifted
-from holterqt.findings import Code, Finding
+from holterqt.common.findings import Code, Finding
+from holterqt.common.stage import Bools, Floats, StageResult
+from holterqt.common.wording import duration
 from holterqt.machine import quick
 from holterqt.qtc.events.after_pauses import after_pauses
 from holterqt.qtc.timeline import Timeline
 from holterqt.settings.qtc import QtcSettings
-from holterqt.stage import Bools, Floats, StageResult
-from holterqt.wording import duration
 
 Event = dict[str, Any]
 

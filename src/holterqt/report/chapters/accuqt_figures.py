@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.dynamics.rate_dependence import slope
 from holterqt.pages.blocks import Panel
 from holterqt.pages.correction_plots import SHIFT_KEYS, shifted_clouds
@@ -22,7 +23,6 @@ from holterqt.pages.style import (
 )
 from holterqt.report.excerpt import fullest_run
 from holterqt.report.view import View
-from holterqt.stage import Floats
 
 _RUN_BEATS = 200
 _LOOKS = {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from holterqt.af import MODELS
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Panel
 from holterqt.pages.correction_plots import differences
 from holterqt.pages.plots import bland_altman, padded_range
@@ -20,7 +21,6 @@ from holterqt.pages.style import (
 )
 from holterqt.report.excerpt import fullest_run
 from holterqt.report.view import METHOD_NAMES, Entry, View
-from holterqt.stage import Floats
 
 _SEARCHED = (Key("Mexp30", ORANGE, "dotted"), Key("Mexp60", GREEN, "dashed"), Key("Mexp120", BLUE))
 _EXCERPT_S = 60

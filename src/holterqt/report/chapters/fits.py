@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.column_arrays import equals
+from holterqt.common.stage import Bools
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.models import MODELS
 from holterqt.pages.blocks import Block, Chapter, Panel, Table, Tile, Tiles
@@ -24,7 +25,6 @@ from holterqt.pages.style import (
     new_axes,
 )
 from holterqt.report.view import Entry, View
-from holterqt.stage import Bools
 
 _FORMS = {
     "B": "K₂ √RR",

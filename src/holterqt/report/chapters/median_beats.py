@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.leads import STANDARD_LEADS
 from holterqt.pages.blocks import Block, Chapter, Panel, Rank, Table
 from holterqt.pages.html import duration, is_number, number, percent
@@ -15,7 +16,6 @@ from holterqt.pages.style import VERMILION, Key, drawing, embed, new_axes
 from holterqt.pages.waves import COLUMNS, Waves, typical_beat
 from holterqt.qtc.profile import HOUR_S
 from holterqt.report.view import View
-from holterqt.stage import Bools, Floats, Ints
 
 # A QRS shape gets a panel if it has this share of the beats.
 _LEAST_SHARE = 0.02

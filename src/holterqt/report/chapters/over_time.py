@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.pages.blocks import Block, Chapter, Note, Rank, Table
 from holterqt.pages.html import MISSING, count, duration, number, percent, sentence
 from holterqt.qtc import profile
@@ -14,7 +15,6 @@ from holterqt.qtc.profile import DAY_S, HOUR_S
 from holterqt.qtc.timeline import LONGEST_S
 from holterqt.report.trends import dial_panel, trend_panel
 from holterqt.report.view import View
-from holterqt.stage import Floats, Ints
 
 _DIAL_FROM_S = 6 * HOUR_S
 _MOST_ROWS, _MOST_STRETCHES = 50, 12

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.judging.edits.editor import AUTOMATIC
-from holterqt.findings import TOPICS, by_topic, messages
+from holterqt.common.findings import TOPICS, by_topic, messages
 from holterqt.pages.blocks import TILES_ACROSS, Tile
 from holterqt.pages.html import count, counted, duration, is_number, number, percent
 from holterqt.report import verdict

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from holterqt.api import Analysis, FilePath, as_settings, load
+from holterqt.common.stage import Progress, no_progress
+from holterqt.common.wording import listed
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.settings import Settings
-from holterqt.stage import Progress, no_progress
 from holterqt.study.batch.ledger import DONE, FAILED, TABLE, Outcome, is_table
 from holterqt.study.batch.run import BatchOptions, BatchResult, Observer, run_batch
 from holterqt.study.table.run import run_table
-from holterqt.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

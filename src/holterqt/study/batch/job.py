@@ -12,8 +12,8 @@ from typing import Any
 import locket
 
 from holterqt import api
+from holterqt.common.findings import findings_in, messages, prominent
 from holterqt.errors import HolterQTError, InputError, SettingsError
-from holterqt.findings import findings_in, messages, prominent
 from holterqt.io.reading import identify, read_with
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder as results

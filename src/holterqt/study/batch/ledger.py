@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import is_result, read_summary, write_json
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.study.batch.entry import Entry
 from holterqt.study.batch.naming import name_records
-from holterqt.version import FORMAT_VERSION
 
 LEDGER = "batch.json"
 STATUS = "status.csv"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from holterqt.findings import messages
+from holterqt.common.findings import messages
 from holterqt.study.cohort.members import Member
 from holterqt.study.cohort.table import MARKED_TIME, group_columns
 

@@ -6,12 +6,12 @@ from functools import partial
 
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.settings import Settings
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE, PENDING
 from holterqt.study.cohort.cohort import OWN_SECTIONS, Cohort
 from holterqt.study.cohort.members import Member
 from holterqt.study.trail import differences
-from holterqt.wording import listed
 
 _LEFT_OUT = {
     FAILED: "failed",

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block, Note, Panel
 from holterqt.pages.style import Picture
 from holterqt.settings import Settings
-from holterqt.stage import Floats
 from holterqt.study.cohort.grouping import Grouping
 from holterqt.study.cohort.members import Member
 from holterqt.study.cohort.pairs import paired_changes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.report.view import View
-from holterqt.stage import Floats
 
 MARKED_MS = 500
 _MOST_STEPS = 60

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.pages import correction_plots, plots
 from holterqt.pages.html import number
 from holterqt.pages.style import (
@@ -23,7 +24,6 @@ from holterqt.pages.style import (
     new_figure,
     pin_labels,
 )
-from holterqt.stage import Floats
 from holterqt.study.statistics.paired import agreement
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from holterqt.common.findings import SCOPES, Finding
 from holterqt.errors import InputError
-from holterqt.findings import SCOPES, Finding
 from holterqt.report.verdict import Verdict
 from holterqt.settings import Settings
 from holterqt.study.batch.ledger import FAILED, Row

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from holterqt.stage import Bools, Floats, Ints
+from holterqt.common.stage import Bools, Floats, Ints
 
 ALL = "All"
 MOST_GROUPS = 8

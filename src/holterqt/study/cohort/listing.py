@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.running import runs
-from holterqt.findings import SCOPES, Finding
+from holterqt.common.findings import SCOPES, Finding
+from holterqt.common.stage import Floats
+from holterqt.common.wording import listed
 from holterqt.io.results.folder import REPORT
 from holterqt.pages.html import counted, duration, is_number, number, percent
 from holterqt.report.verdict import Verdict
-from holterqt.stage import Floats
 from holterqt.study.cohort.course import MARKED_MS, Course
 from holterqt.study.cohort.members import Member
-from holterqt.wording import listed
 
 TREND_SIZE = (120, 30)
 # The trends share one scale, which grows from the first range to at most the second.

@@ -10,14 +10,14 @@ import pandas as pd
 
 from holterqt.af.formulas import evenly_spread
 from holterqt.beats.column_arrays import equals
+from holterqt.common.findings import Finding, findings_in, ranked
+from holterqt.common.stage import Floats, Progress
 from holterqt.errors import HolterQTError, SettingsError
-from holterqt.findings import Finding, findings_in, ranked
 from holterqt.io.results import folder as results
+from holterqt.io.results.result import Result
 from holterqt.report.verdict import Verdict, judge
 from holterqt.report.view import View
-from holterqt.result import Result
 from holterqt.settings import Settings
-from holterqt.stage import Floats, Progress
 from holterqt.study.batch import ledger
 from holterqt.study.batch.ledger import Row
 from holterqt.study.cohort.course import Course, course_of

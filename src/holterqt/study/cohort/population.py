@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import tomli_w
 
+from holterqt.common.stage import Floats
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import NotMeasurableError, SettingsError
 from holterqt.settings import Settings
 from holterqt.settings.loading import UNSET, as_tree
-from holterqt.stage import Floats
 from holterqt.study.cohort.cohort import OWN_SECTIONS, Cohort
-from holterqt.version import FORMAT_VERSION
 
 # The paper's analysis of averaged complexes, then the one that an interval table allows.
 _RANKINGS = {"af": "averaged complexes", "af_per_beat.model_comparison": "single-beat QT"}

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from holterqt.common.stage import Progress, no_progress
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import NotMeasurableError, SettingsError
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import REPORT, write_parquet
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.text_files import key_of
 from holterqt.pages.blocks import Chapter
-from holterqt.stage import Progress, no_progress
 from holterqt.study.batch.ledger import COHORT, TABLE, is_batch
 from holterqt.study.cohort import ages
 from holterqt.study.cohort.brief import brief_table
@@ -38,7 +39,6 @@ from holterqt.study.cohort.members import Member, read_members
 from holterqt.study.cohort.page import render_page
 from holterqt.study.cohort.population import own_population
 from holterqt.study.cohort.table import group_columns, recordings_table, subject_bands
-from holterqt.version import FORMAT_VERSION
 
 BRIEF_CSV = "recordings.csv"
 TABLE_CSV = "cohort.csv"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.errors import NotMeasurableError
 from holterqt.pages.blocks import Note, Table
 from holterqt.pages.html import MISSING, number, sentence
-from holterqt.stage import Floats
 from holterqt.study.cohort.cohort import Cohort, Statistic
 from holterqt.study.cohort.grouping import ALL
 from holterqt.study.statistics import paired

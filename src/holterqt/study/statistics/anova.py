@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg, stats
 from statsmodels.regression.linear_model import OLS
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats, Ints
 from holterqt.study.statistics.base import varies
 
 

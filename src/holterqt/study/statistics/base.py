@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from holterqt.common.stage import Floats
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats
 
 # Spread below this share of the values' size is rounding error, and would make any test "pass".
 ROUNDING = 1e-10

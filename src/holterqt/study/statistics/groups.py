@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import CompareMeans
 
+from holterqt.common.stage import Floats
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats
 from holterqt.study.statistics.base import Significance, complete_rows, require_variation
 
 

@@ -15,8 +15,8 @@ from typing import Literal
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats, Ints
 from holterqt.study.statistics.estimate import Estimate
 
 Structure = Literal["correlated", "uncorrelated", "intercept", "none"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 
 @dataclass(frozen=True)

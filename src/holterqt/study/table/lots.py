@@ -10,6 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io.formats.arrays.stacks import SUFFIXES, Stack, open_stack
 from holterqt.io.rates import NO_RATE
@@ -17,7 +18,6 @@ from holterqt.study.batch.discovery import walk
 from holterqt.study.batch.entry import Entry, located
 from holterqt.study.batch.fingerprint import state_of
 from holterqt.study.batch.naming import name_records
-from holterqt.wording import listed
 
 # A lot ends after a name that one in so many is like, so that a new file changes no other lot.
 USUAL_SIZE, _LARGEST = 128, 384

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError, SettingsError
 from holterqt.io.formats.arrays.stacks import open_stack
 from holterqt.io.results import atomic
@@ -39,7 +40,6 @@ from holterqt.study.table import lots as dividing
 from holterqt.study.table.columns import MEASURED_BY, SETTINGS, schema_of
 from holterqt.study.table.lots import Lot
 from holterqt.study.table.worker import Done, Task, all_failed, work
-from holterqt.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from holterqt.study.batch.scheduling import Dispatcher

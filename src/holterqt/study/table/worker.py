@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 from holterqt import pipeline, sources
 from holterqt.beats.column_arrays import Table
 from holterqt.beats.measure import measure_together
+from holterqt.common.findings import messages, prominent
 from holterqt.errors import InputError
-from holterqt.findings import messages, prominent
 from holterqt.io.channels import Contents
 from holterqt.io.formats.arrays.stacks import open_stack
 from holterqt.io.from_channels import assemble
 from holterqt.io.reading import identify, read_with
 from holterqt.io.recording import Recording
+from holterqt.io.results.result import Result
 from holterqt.provenance import measuring_with
 from holterqt.qtc.formulas import FORMULAS
 from holterqt.report.verdict import judge
 from holterqt.report.view import View
-from holterqt.result import Result
 from holterqt.settings import Settings
 from holterqt.sources import Source
 from holterqt.study.batch.discovery import recordings_among

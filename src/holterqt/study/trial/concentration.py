@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Floats
 from holterqt.study.statistics.estimate import Estimate
 from holterqt.study.statistics.mixed_model import Data, Fit, Structure, Trouble, fit_mixed_model
 from holterqt.study.trial.comparison import Comparison

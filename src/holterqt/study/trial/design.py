@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.pages.html import counted, number
-from holterqt.wording import listed
 
 Baseline = Literal["predose", "matched", "day_mean"]
 

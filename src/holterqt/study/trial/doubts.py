@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from holterqt.common.wording import listed
 from holterqt.study.statistics.mixed_model import NotConvergedError
 from holterqt.study.trial.checks import Checks, is_material, is_sure
 from holterqt.study.trial.comparison import Comparison, farthest, largest
@@ -11,7 +12,6 @@ from holterqt.study.trial.effect import Effect
 from holterqt.study.trial.findings import Code, Finding, Threat
 from holterqt.study.trial.holters.individual import OwnCurve
 from holterqt.study.trial.measures import CONCERN_MS, HEART_RATE, QTCF, QTCI, RR
-from holterqt.wording import listed
 
 Doubts = Iterator[tuple[Code, str, Threat | None]]
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.study.statistics.estimate import UNKNOWN, Estimate
 from holterqt.study.trial import checks as checking
@@ -16,7 +17,6 @@ from holterqt.study.trial.concentration import ConcentrationModel, fit_concentra
 from holterqt.study.trial.conclusion import Conclusion
 from holterqt.study.trial.design import Design, dose_rank
 from holterqt.study.trial.measures import HEART_RATE, QTCF, QTCI, RR, Measure
-from holterqt.wording import listed
 
 QTC_LIMITS_MS = (450, 480, 500)
 CHANGE_LIMITS_MS = (30, 60)

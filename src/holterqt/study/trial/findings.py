@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from holterqt.findings import REGISTRY, Code, Scope
+from holterqt.common.findings import REGISTRY, Code, Scope
 
 SCOPES = {code: kind.scope for code, kind in REGISTRY["study"].items()}
 

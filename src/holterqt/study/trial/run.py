@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from holterqt.common.stage import Progress, no_progress
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError
 from holterqt.io.results import atomic
 from holterqt.io.results.folder import REPORT, write_json
 from holterqt.io.results.safe_csv import write_csv
-from holterqt.stage import Progress, no_progress
 from holterqt.study.trial.design import Options, dose_value
 from holterqt.study.trial.doubts import doubts_about
 from holterqt.study.trial.effect import analyze_effect
@@ -23,7 +24,6 @@ from holterqt.study.trial.reading.sheet import Given, open_sheets, path_of, unus
 from holterqt.study.trial.reading.tables import read_study
 from holterqt.study.trial.summary import Found, summarise
 from holterqt.study.trial.time_points import findings_about, time_points
-from holterqt.version import FORMAT_VERSION
 
 TIME_POINTS = "time_points.csv"
 SUMMARY = "trial.json"

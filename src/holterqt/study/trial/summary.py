@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from holterqt.common.stage import skipped
+from holterqt.common.version import FORMAT_VERSION, __version__
 from holterqt.io.results.folder import strict
-from holterqt.stage import skipped
 from holterqt.study.statistics.estimate import UNKNOWN, Estimate
 from holterqt.study.trial.comparison import Comparison
 from holterqt.study.trial.concentration import ConcentrationModel
@@ -17,7 +18,6 @@ from holterqt.study.trial.findings import Finding
 from holterqt.study.trial.holters.subjects import Measured
 from holterqt.study.trial.measures import QTCF, QTCI, Measure
 from holterqt.study.trial.reading.sheet import Sheet
-from holterqt.version import FORMAT_VERSION, __version__
 
 _CORRECTIONS = {QTCF: "fridericia", QTCI: "individual"}
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.pages.html import counted
 from holterqt.study.trial.design import TIME_POINT, Design, named
 from holterqt.study.trial.findings import Finding, Threat
 from holterqt.study.trial.measures import MEASURES, QTCF
-from holterqt.wording import listed
 
 # Without a drug, one subject's QTc does not move this far.
 OTHER_WAVE_MS = 50.0

@@ -8,9 +8,9 @@ import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
 from holterqt.beats.judging.validity import follows_previous
+from holterqt.common.stage import Floats
 from holterqt.io.tables.edits import Edit
 from holterqt.settings.sequence import ValiditySettings
-from holterqt.stage import Floats
 
 ADDED = "added"
 # What an empty cell holds, by the kind of its column: numbers, whole numbers, truth values.

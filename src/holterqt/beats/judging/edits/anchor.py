@@ -14,8 +14,8 @@ import pandas as pd
 from holterqt.beats.column_arrays import equals, numbers
 from holterqt.beats.judging.edits.families import nearest_medians, on_medians
 from holterqt.beats.judging.edits.search import Found, MedianSearch
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.settings.beats import QualitySettings
-from holterqt.stage import Bools, Floats, Ints
 
 QRS_MARKERS = ("q_onset_s", "s_end_s")
 # Two places are on the same part of the wave if they are this near, or so little lies between.

@@ -9,10 +9,10 @@ from holterqt.beats.judging.edits.anchor import T_END_FAULTS
 from holterqt.beats.judging.edits.plan import EditPlan
 from holterqt.beats.judging.rhythm import name_rhythms
 from holterqt.beats.judging.sequence import with_validity
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.results.columns import INTERVALS, TANGENT_COLUMNS
 from holterqt.io.tables.edits import MARKERS
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats
 
 
 def with_markers(table: pd.DataFrame, plan: EditPlan) -> pd.DataFrame:

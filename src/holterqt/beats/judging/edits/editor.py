@@ -15,12 +15,12 @@ from holterqt.beats.judging.edits.changes import rejudged, with_labels, with_mar
 from holterqt.beats.judging.edits.own_samples import OwnSamples
 from holterqt.beats.judging.edits.plan import Anchored, EditPlan
 from holterqt.beats.judging.edits.search import MedianSearch
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.io.recording import Recording
 from holterqt.io.tables.edits import MARKERS, Edit
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import StoredMedians
 
 AUTOMATIC = "auto_"
 COUNTS = (

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
-from holterqt.stage import Bools, Floats, Ints
+from holterqt.common.stage import Bools, Floats, Ints
 
 
 def kind_of(label: np.ndarray, row: int) -> Bools:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holterqt.stage import Floats
+from holterqt.common.stage import Floats
 
 # A wave this many times higher or lower is another wave.
 _MOST_GAIN = 4.0

@@ -8,9 +8,9 @@ from holterqt.beats.judging.edits.anchor import UNMOVED_MS
 from holterqt.beats.judging.edits.pins import HELD_MS
 from holterqt.beats.judging.edits.plan import Anchored, EditPlan
 from holterqt.beats.running import runs
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
+from holterqt.common.stage import Bools, Floats
 from holterqt.io.tables.edits import MARKER_NAMES, Edit
-from holterqt.stage import Bools, Floats
 
 # An anchor is reported if it leaves behind this share of its beats, or a run of them long enough
 # to pass for an episode.

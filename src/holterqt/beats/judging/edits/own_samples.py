@@ -7,11 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from holterqt.beats.judging.edits.fitting import summit
 from holterqt.beats.judging.edits.search import NEAR_MS, ST_T, MedianSearch
 from holterqt.beats.spans import SLOW_STEP_MS
+from holterqt.common.stage import Floats, Ints
 from holterqt.io.recording import Recording
 from holterqt.settings import Settings
 from holterqt.signal.chunks import in_order
 from holterqt.signal.strip import read_strip
-from holterqt.stage import Floats, Ints
 
 # The recording is read in pieces of this length, which bounds the memory that it takes.
 _PIECE_S = 600

@@ -12,8 +12,8 @@ import numpy as np
 
 from holterqt.beats.judging.edits.anchor import SAME_PART_MS, Following, MarkedBeats
 from holterqt.beats.judging.edits.families import row_of_marker
+from holterqt.common.stage import Floats
 from holterqt.io.tables.edits import Edit, digest_of
-from holterqt.stage import Floats
 
 # An anchor is in its place while it lies this near to three of every four pins.
 HELD_MS, _HELD_SHARE = 12, 0.75

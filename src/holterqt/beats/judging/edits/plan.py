@@ -10,10 +10,10 @@ from holterqt.beats.judging.edits import anchor, pins
 from holterqt.beats.judging.edits.anchor import faults_after_anchor
 from holterqt.beats.judging.edits.families import family_of, kind_of, median_indices, row_of_marker
 from holterqt.beats.judging.edits.search import MedianSearch
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.results.columns import SIGNAL_FAULTS
 from holterqt.io.tables.edits import MARKERS, Edit
 from holterqt.settings import Settings
-from holterqt.stage import Bools, Floats, Ints
 
 # No marker of a beat lies further than this from its R.
 MARKER_REACH_S = 1.5

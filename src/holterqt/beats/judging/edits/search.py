@@ -11,8 +11,8 @@ import numpy as np
 
 from holterqt.beats.judging.edits.fitting import EDGE_MS, Fit, Model, Templates, laid_on, resampled
 from holterqt.beats.spans import BLOCK, CLEAR_OF_QRS_MS, P_ROOM_MS
-from holterqt.stage import Bools, Floats, Ints
-from holterqt.stored_medians import STEP_MS, TIMES_MS, StoredMedians
+from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS, StoredMedians
 
 _TIMES_MS = TIMES_MS.astype(float)
 # The ST-T is compared until this long after its end, or less where a P wave may lie.

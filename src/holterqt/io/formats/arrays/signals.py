@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
@@ -19,7 +20,6 @@ from holterqt.io.formats.common.spool import Spool
 from holterqt.io.formats.common.timing import TimeColumn, rate_and_runs
 from holterqt.io.leads import STANDARD_LEADS, kind_of
 from holterqt.io.tables.headings import is_time
-from holterqt.wording import listed
 
 # Names that say "the samples", and nothing of what they are.
 _SAMPLES = re.compile(r"(?i)samples|(p_|d_)?signals?|sig|data|val|(block\d_)?values|trial|tracings")

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.common import header_facts
 from holterqt.io.leads import unique_names
 from holterqt.io.units import mv_per_unit
-from holterqt.stage import Floats
 
 # SCP-ECG and IEEE 11073 (MDC) number the leads alike.
 LEAD_CODES = dict(enumerate(("I", "II", *(f"V{n}" for n in range(1, 8))), 1))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.stage import Floats, Ints
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.formats.common.spool import Spool
-from holterqt.stage import Floats, Ints
 
 _BLOCK_ROWS = 1 << 20
 # Over some ten beats, a rate that wanders by more than this would show in a QT.

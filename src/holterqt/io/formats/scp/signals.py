@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.formats.common import strips
 from holterqt.io.formats.common.binary import undo_differences
 from holterqt.io.formats.scp import huffman
-from holterqt.stage import Floats
 
 HUFFMAN, LEADS, BEATS, REFERENCE, RHYTHM = 2, 3, 4, 5, 6
 CONVERT = "Export the ECG with less compression, or as HL7 aECG or DICOM."

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io import limits
 from holterqt.io.behaviour import is_continuous, runs_along_rows
 from holterqt.io.formats.text.header import is_technical
 from holterqt.io.leads import kind_of
 from holterqt.io.tables import text_files
-from holterqt.stage import Floats
 
 _DECIMAL = re.compile(r"([-\u2212]?\d+(?:[.\xa0\u202f]\d{3})*)(?:,(\d+)(?:[eE][-+]?\d+)?)?")
 _CHANNEL_HEADINGS = ("lead", "channel", "ch", "sensor", "leadid", "channelid", "leadname")

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from holterqt.common.stage import Floats
 from holterqt.errors import InputError
 from holterqt.io.channels import Channel, Contents
 from holterqt.io.formats.common.binary import take_columns
@@ -18,7 +19,6 @@ from holterqt.io.formats.text.columns import Layout
 from holterqt.io.tables import text_files
 from holterqt.io.tables.clock import Clock
 from holterqt.io.tables.numbers import CellError, parse_numbers
-from holterqt.stage import Floats
 
 _SAMPLED_CELLS = 1000
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from holterqt.common.stage import Ints
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io.channels import Channel, Contents, StoredReader
 from holterqt.io.formats.wfdb.header import Header, header_path, is_header, read_header
@@ -17,8 +19,6 @@ from holterqt.io.leads import unique_names
 from holterqt.io.millivolts import scaled_reader
 from holterqt.io.recording import Samples
 from holterqt.io.units import mv_per_unit
-from holterqt.stage import Ints
-from holterqt.wording import listed
 
 NAME = "WFDB"
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Ints
 from holterqt.errors import InputError
 from holterqt.io.formats.common.binary import read_values
 from holterqt.io.formats.wfdb.header import Signal
 from holterqt.io.formats.wfdb.packing import FLAC_BITS, PACKINGS
-from holterqt.stage import Ints
 
 _DIFFERENCES = "8"
 # Samples are packed in twos or threes, so that every sixth frame begins on a byte.

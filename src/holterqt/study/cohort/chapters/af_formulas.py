@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block
 from holterqt.pages.html import MISSING, number
 from holterqt.pages.style import HALF
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 from holterqt.study.cohort.cohort import Cohort
 from holterqt.study.cohort.comparisons import Measure, by_group

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 from holterqt.study.cohort.cohort import Cohort
 from holterqt.study.cohort.grouping import Grouping

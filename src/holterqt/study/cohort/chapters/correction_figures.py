@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages import plots
 from holterqt.pages.correction_plots import SHIFT_KEYS, shifted_clouds
 from holterqt.pages.style import GREY, INK, SKY, WIDE, Picture, embed, new_figure
-from holterqt.stage import Floats
 from holterqt.study.cohort.figures import new_panels, sketch
 
 if TYPE_CHECKING:

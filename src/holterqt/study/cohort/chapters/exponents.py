@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block
 from holterqt.pages.style import INK, WIDE, Key, Picture, embed, new_figure
-from holterqt.stage import Floats
 from holterqt.study.cohort.cohort import Cohort
 from holterqt.study.cohort.figures import sketch
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from holterqt.af.history import MODELS
+from holterqt.common.stage import Floats
 from holterqt.errors import NotMeasurableError
 from holterqt.pages.blocks import Block, Chapter
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 from holterqt.study.cohort.chapters.af_formulas import compare_formulas
 from holterqt.study.cohort.cohort import Cohort

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from holterqt.common.stage import Floats
 from holterqt.dynamics.memory.filters import FilterName, filter_values
 from holterqt.pages.style import BLUE, GREY, PALE, VERMILION, Key, Picture, embed
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 
 FILTERS: dict[FilterName, str] = {"ar1": "AR1", "ema": "EMA", "emaeq": "EMAeq"}

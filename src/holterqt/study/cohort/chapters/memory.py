@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block, Chapter
 from holterqt.pages.html import number
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 from holterqt.study.cohort.chapters.by_model import MODELS, NEEDS, SOURCE, few_groups, per_model
 from holterqt.study.cohort.cohort import Cohort

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from holterqt.common.wording import formula_name
 from holterqt.pages.blocks import Block, Chapter, Note
 from holterqt.pages.html import MISSING
 from holterqt.pages.style import HALF, WIDE
@@ -15,7 +16,6 @@ from holterqt.study.cohort.grouping import Grouping
 from holterqt.study.cohort.members import CORRECTIONS
 from holterqt.study.cohort.sheet import Sheet, finding, interval, not_available, p_text
 from holterqt.study.statistics import groups, paired
-from holterqt.wording import formula_name
 
 
 def opening(cohort: Cohort) -> list[Block]:

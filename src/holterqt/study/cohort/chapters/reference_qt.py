@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.pages.blocks import Block, Chapter
 from holterqt.pages.html import MISSING, number
 from holterqt.pages.plots import padded_range
-from holterqt.stage import Floats
 from holterqt.study.cohort import figures
 from holterqt.study.cohort.chapters.by_model import (
     MEMORIES,

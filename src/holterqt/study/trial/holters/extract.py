@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
+from holterqt.common.stage import Progress
+from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, NotMeasurableError
 from holterqt.io.formats.aecg_writer import Visit, write_aecg
 from holterqt.io.recording import Recording
@@ -17,13 +19,11 @@ from holterqt.io.results import atomic
 from holterqt.io.results.safe_csv import write_csv
 from holterqt.provenance import measured_by
 from holterqt.reopening import reopen
-from holterqt.stage import Progress
 from holterqt.study.trail import Trail, differences
 from holterqt.study.trial.design import TIME_POINT, Options, dose_value, named
 from holterqt.study.trial.holters.windows import Holter, Window
 from holterqt.study.trial.reading.sheet import open_sheets, unused_in
 from holterqt.study.trial.reading.tables import read_study
-from holterqt.version import FORMAT_VERSION
 
 INDEX = "extracted.csv"
 MISSING = "missing.csv"

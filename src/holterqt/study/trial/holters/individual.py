@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.dynamics.fits.curve import Curve
 from holterqt.dynamics.fits.models import fit_model, require_beats
 from holterqt.dynamics.memory.filters import effective_rr
 from holterqt.errors import NotMeasurableError
-from holterqt.stage import Bools, Floats, Ints
 from holterqt.study.trial.holters.windows import Holter
 
 _LEAST_BEATS = 300

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Bools, Progress
+from holterqt.common.wording import listed
 from holterqt.errors import NotMeasurableError
 from holterqt.pages.waves import Waves, typical_beat
 from holterqt.qtc.doubts.shapes import is_like
 from holterqt.qtc.estimate import Family
 from holterqt.settings import BEAT_SECTIONS
-from holterqt.stage import Bools, Progress
 from holterqt.study.trail import Difference, Trail, differences
 from holterqt.study.trial.design import when
 from holterqt.study.trial.findings import Finding, Threat
 from holterqt.study.trial.holters.individual import OwnCurve, fit_own_curve
 from holterqt.study.trial.holters.same_wave import on_the_other_end
 from holterqt.study.trial.holters.windows import LEAST_BEATS, Holter, Window
-from holterqt.wording import listed
 
 # A recording's findings that put its T ends in doubt. The others concern its own headline.
 _DOUBTS = (

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from holterqt.beats.column_arrays import numbers
+from holterqt.common.findings import findings_in
+from holterqt.common.stage import Bools, Floats, Origin
 from holterqt.dynamics.memory.filters import effective_rr
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.errors import InputError, NotMeasurableError
-from holterqt.findings import findings_in
 from holterqt.io.results.columns import REASONS
 from holterqt.io.results.folder import read_result
+from holterqt.io.results.result import Result
 from holterqt.qtc.doubts.shapes import is_like, like_beats
 from holterqt.qtc.estimate import Family
 from holterqt.qtc.formulas import fridericia
 from holterqt.qtc.periods import other_intervals
-from holterqt.result import Result
-from holterqt.stage import Bools, Floats, Origin
 
 # A window of five minutes needs this many beats, and a shorter one its share.
 LEAST_BEATS = 30

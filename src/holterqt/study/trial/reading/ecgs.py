@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats
 from holterqt.qtc.formulas import corrected_jtpeak, fridericia
-from holterqt.stage import Floats
 from holterqt.study.trial.design import TIME_POINT, named
 from holterqt.study.trial.findings import Finding, Threat
 from holterqt.study.trial.reading.sheet import Sheet

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.study.trial.design import TIME_POINT, Baseline, Design, Options
 from holterqt.study.trial.reading.days import day_of, elapsed_days
 from holterqt.study.trial.reading.sheet import Sheet
-from holterqt.wording import listed
 
 _COURSE = ["subject", "treatment", "period"]
 _SHORT_FOR_PLACEBO = "pbo|plb|pla|plac|pcb|pl"

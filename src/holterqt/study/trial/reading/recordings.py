@@ -8,16 +8,16 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
+from holterqt.common.stage import Floats, Origin
+from holterqt.common.wording import listed
 from holterqt.io.results import folder as results
 from holterqt.io.tables.clock import DAY_S, from_iso
 from holterqt.io.tables.periods import seconds_from_start
-from holterqt.stage import Floats, Origin
 from holterqt.study.batch import ledger
 from holterqt.study.trail import listed_results
 from holterqt.study.trial.design import TIME_POINT
 from holterqt.study.trial.reading.days import elapsed_days
 from holterqt.study.trial.reading.sheet import Sheet
-from holterqt.wording import listed
 
 # A window may end this long after its recording does, as rounded clock times make it.
 _GRACE_S = 5.0

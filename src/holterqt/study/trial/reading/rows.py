@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.io.formats.common.header_facts import sex_from
 from holterqt.study.trial.reading.days import elapsed_days, read_days, read_periods, visits
 from holterqt.study.trial.reading.hours import read_hours
 from holterqt.study.trial.reading.sheet import Sheet
-from holterqt.wording import listed
 
 _UNPLANNED = "(?i)screen|unsched"
 _AMOUNT = r"^([\d.,\s\xa0]*\d)\s*([^\d.,].*|)$"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.io.tables.text_files import key_of
 from holterqt.study.trial.design import Design
 from holterqt.study.trial.reading.concentrations import with_concentrations
@@ -20,7 +21,6 @@ from holterqt.study.trial.reading.rows import (
 )
 from holterqt.study.trial.reading.sheet import Sheet
 from holterqt.study.trial.reading.subjects import subject_column
-from holterqt.wording import listed
 
 _SPECIMENS = ("plasma", "serum", "blood")
 _DOSING = ["occasion", "day"]

@@ -9,16 +9,16 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from holterqt.common.stage import Bools
+from holterqt.common.wording import listed
 from holterqt.errors import InputError
 from holterqt.io.results.checksum import checksum
 from holterqt.io.tables.reading import read_table, table_from_frame
 from holterqt.io.tables.table import Table
 from holterqt.io.tables.text_files import key_of
 from holterqt.io.tables.unused import not_used, unused_headings
-from holterqt.stage import Bools
 from holterqt.study.trial.findings import Code, Finding
 from holterqt.study.trial.reading.headings import NAMES, WORDED, known_column
-from holterqt.wording import listed
 
 Given: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

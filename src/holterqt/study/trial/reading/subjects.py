@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from holterqt.common.wording import listed
 from holterqt.io.tables.text_files import key_of
 from holterqt.study.trial.reading.days import read_days, read_periods
 from holterqt.study.trial.reading.rows import period_key, person_key, with_treatments
 from holterqt.study.trial.reading.sheet import Sheet
-from holterqt.wording import listed
 
 _GIVEN = ["treatment", "dose", "dose_unit", "sex"]
 _THEN = r"(?i)\s*(?:->|→|\bthen\b|[-/,;>])\s*"

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from holterqt.common.wording import listed
 from holterqt.io.tables.text_files import key_of
 from holterqt.pages.blocks import Block, Chapter, Note, Panel, Table
 from holterqt.pages.html import MISSING, count, duration, number, render
@@ -14,7 +15,6 @@ from holterqt.study.trial.report import figures
 from holterqt.study.trial.report.beats import median_beats
 from holterqt.study.trial.report.treatment import treatment
 from holterqt.study.trial.summary import Found
-from holterqt.wording import listed
 
 _MOST_MISSING_ROWS = 200
 

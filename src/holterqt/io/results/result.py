@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import NDArray
 
+from holterqt.common.stored_medians import StoredMedians
 from holterqt.settings import Settings
-from holterqt.stored_medians import StoredMedians
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqt.findings import Finding
+from holterqt.common.findings import Finding
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
