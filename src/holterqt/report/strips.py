@@ -41,6 +41,7 @@ _TITLES: dict[Code, str] = {
     "t_end_ambiguous": "Two plausible T ends",
     "t_end_near_p": "A T end that may be a notch",
     "flutter": "Atrial flutter",
+    "calibration_pulses": "Square pulses",
 }
 HOW_TO_READ = (
     "Each beat carries its label and its QT in ms, in brackets if it was excluded; check that "
@@ -76,7 +77,7 @@ def for_findings(view: View, codes: Iterable[Code], places: slice) -> Iterator[B
     if view.recording is None or view.duration_s <= WHOLE_S:
         return
     strips = Strips(view, view.recording)
-    for code in codes:
+    for code in filter({*_TITLES, *EVENTS}.__contains__, codes):
         for place, finding in list(enumerate(view.about_stretches(code)))[places]:
             # The chapter of strips says why a recording cannot be read.
             with suppress(*UNREADABLE):
@@ -95,8 +96,10 @@ class Strips:
         if finding.code in EVENTS:
             event = min(view.events(finding.code), key=lambda each: abs(each["start_s"] - start_s))
             return self._for_event(event)
-        title = f"{_TITLES.get(finding.code, 'A finding')}, {view.clock.span(start_s, end_s)}"
+        title = f"{_TITLES[finding.code]}, {view.clock.span(start_s, end_s)}"
         among = view.within(start_s, end_s)
+        if finding.code == "calibration_pulses":
+            return [self.stretch(title, start_s + FULL_WIDTH_S / 4)]
         if finding.code == "unmeasured_stretch":
             row = self._lost_beat(among, start_s)
         elif is_number(qtc_ms := view.qtc_between(start_s, end_s)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from holterqt.beats.judging.edits.editor import AUTOMATIC
-from holterqt.common.findings import TOPICS, by_topic, messages
+from holterqt.common.findings import TOPICS, by_topic
 from holterqt.pages.blocks import TILES_ACROSS, Tile
 from holterqt.pages.html import count, counted, duration, is_number, number, percent
 from holterqt.report import verdict
@@ -32,7 +32,7 @@ def overview(view: View) -> dict[str, Any]:
         "tile_rows": _in_rows([*_beside(view), *_usable(view)], _typical(view)),
         "titles": TOPICS,
         "topics": by_topic(told),
-        "warnings": messages(finding for finding in told if finding.scope == "input"),
+        "warnings": {each.message: each.code for each in told if each.scope == "input"},
         "small_print": _small_print(view) if headline else "",
         "edits": edits_in_words(view),
     }

@@ -26,7 +26,10 @@ class Batch:
     holds a result folder for each, and `warnings` says what concerns the batch as a whole.
     """
 
-    def __init__(self, table: pd.DataFrame, folder: Path, warnings: list[str]) -> None:
+    def __init__(
+        self, result: BatchResult | pd.DataFrame, folder: Path, warnings: list[str]
+    ) -> None:
+        table = _status_table(result) if isinstance(result, BatchResult) else result
         self.table, self.folder, self.warnings = table.set_index("record"), folder, warnings
 
     def load(self, record: str) -> Analysis:
@@ -127,7 +130,7 @@ def analyze_batch(
     if table_only:
         run_table(*how)
         return Batch(pd.read_parquet(Path(output, TABLE)), Path(output), warnings)
-    return Batch(_status_table(run_batch(*how)), Path(output), warnings)
+    return Batch(run_batch(*how), Path(output), warnings)
 
 
 def _status_table(result: BatchResult) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The Dask cluster that a batch runs on: its own, or one that is already there."""
 
+import gc
 import logging
 import os
 import signal
@@ -66,6 +67,7 @@ class _Worker(_NoWebServer, Worker):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # Ctrl-C reaches every process of the terminal; the batch itself stops its workers.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        gc.set_threshold(100_000)  # as the command line does
         allocator.owns_process.set()
         allocator.keep_freed_memory()
         super().__init__(*args, **kwargs)

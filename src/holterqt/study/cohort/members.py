@@ -76,7 +76,7 @@ class Member:
     has_report: bool = False
     trail: Trail | None = None
     # The median QTc and the number of beats in each narrow band of the effective RR.
-    by_rate: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_rate: pd.DataFrame | None = None
 
 
 def read_members(folder: Path, progress: Progress) -> list[Member]:
@@ -117,7 +117,7 @@ def _read(folder: Path, row: Row, sample_size: int) -> Member:
         long_qtc_in_doubt=view.long_qtc_in_doubt,
         has_report=(folder / results.REPORT).is_file(),
         trail=trail,
-        by_rate=pd.DataFrame() if why_not or not row.subject else _by_rate(result),
+        by_rate=None if why_not or not row.subject else _by_rate(result),
     )
 
 

@@ -38,9 +38,7 @@ def _change(first: Member, later: Member) -> dict[str, object]:
         unlike.append("another rhythm")
     if first.settings and abs(change("median_qrs_ms")) >= first.settings.qtc.shape_qrs_gap_ms:
         unlike.append("another QRS width")
-    both = pd.concat([first.by_rate, later.by_rate.add_suffix("_later")], axis=1, join="inner")
-    weights = both[["size", "size_later"]].min(axis=1)[lambda beats: beats >= _LEAST_BEATS]
-    gaps_ms = (both["median_later"] - both["median"])[weights.index]
+    like_ms, like_beats = _at_like_rates(first.by_rate, later.by_rate)
     return {
         "first_record": first.row.record,
         "record": later.row.record,
@@ -48,7 +46,17 @@ def _change(first: Member, later: Member) -> dict[str, object]:
         "qtc_ms": later.values["headline.qtc_ms"],
         "change_ms": change("qtc_ms"),
         "heart_rate_change_bpm": change("heart_rate_bpm"),
-        "change_at_like_rates_ms": np.average(gaps_ms, weights=weights) if len(weights) else np.nan,
-        "beats_at_like_rates": weights.sum(),
+        "change_at_like_rates_ms": like_ms,
+        "beats_at_like_rates": like_beats,
         "unlike": ", ".join(unlike),
     }
+
+
+def _at_like_rates(first: pd.DataFrame | None, later: pd.DataFrame | None) -> tuple[float, int]:
+    """The change of QTc, and the beats that it rests on. A table of ECGs keeps no beats."""
+    if first is None or later is None:
+        return np.nan, 0
+    both = pd.concat([first, later.add_suffix("_later")], axis=1, join="inner")
+    weights = both[["size", "size_later"]].min(axis=1)[lambda beats: beats >= _LEAST_BEATS]
+    gaps_ms = (both["median_later"] - both["median"])[weights.index]
+    return np.average(gaps_ms, weights=weights) if len(weights) else np.nan, weights.sum()

@@ -91,7 +91,7 @@ def write_cohort(
     cohort = _assemble(table, members, options)
 
     # The papers' chapters need each recording's beats, which a table does not keep.
-    modules = _CHAPTERS[:1] if is_table else _CHAPTERS
+    modules = _CHAPTERS[:2] if is_table else _CHAPTERS
     opening, chapters = overview.opening(cohort), list[Chapter]()
     for index, module in enumerate(modules if cohort.members else ()):
         progress("Making the tables", index / len(modules))

@@ -25,7 +25,9 @@ COLUMNS = {
     "qtc_ms": Column(_NUMBER, "the headline QTc", "headline.qtc_ms"),
     "reading_error_ms": Column(_NUMBER, "its reading error", "headline.reading_error_ms"),
     "method": Column(_TEXT, "its correction", "headline.method"),
-    "heart_rate_bpm": Column(_NUMBER, "the heart rate", "headline.heart_rate_bpm"),
+    "heart_rate_bpm": Column(
+        _NUMBER, "the median heart rate; without a QTc, the mean", "headline.heart_rate_bpm"
+    ),
     **{
         f"{name}_ms": Column(_NUMBER, "the median intervals", f"headline.median_{name}_ms")
         for name in ("rr", "pr", "qrs", "qt")
@@ -48,6 +50,7 @@ COLUMNS = {
     "af_burden": Column(_NUMBER, "the share of the time in AF", "rhythm.af_burden"),
     "beats_total": Column(_COUNT, "the beats found, and the valid ones", "beats.total"),
     "beats_valid": Column(_COUNT, "the beats found, and the valid ones", "beats.valid"),
+    "start": Column(_TEXT, "when it was recorded, in ISO 8601", "recording.start"),
     "duration_s": Column(_NUMBER, "its length", "recording.duration_s"),
     "subject": Column(_TEXT, "who it is, by the manifest or the file"),
     "sex": Column(_TEXT, "who it is, by the manifest or the file", "recording.sex"),
