@@ -73,8 +73,8 @@ def test_an_ishne_header_beyond_the_limits_is_refused(saved, ishne_bytes, field,
         read(saved(ishne_bytes(fields=[field])))
 
 
-def test_a_file_that_shrinks_after_opening_is_an_input_error(saved, ishne_bytes):
-    recording = read(saved(ishne_bytes()))
+def test_a_file_that_shrinks_after_opening_is_an_input_error(saved, ishne_bytes, counts):
+    recording = read(saved(ishne_bytes(np.tile(counts, (50, 1)))))
     saved(ishne_bytes()[:600])
     with pytest.raises(InputError, match="became shorter"):
         recording.read()
