@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import re
-from collections.abc import Iterator
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -15,59 +17,42 @@ from holterqt.io.results.columns import COLUMNS, REASONS
 from holterqt.settings import BEAT_SECTIONS, Settings
 from holterqt.settings.base import PluginName
 from holterqt.settings.loading import choices_of, presets, spelled
+from holterqt.study.table.columns import COLUMNS as TABLE_COLUMNS
 
 PACKAGES = ("plugins", "dynamics", "qtc", "af", "variability", "simulate")
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+WIDTH = 110
+# A class with more fields than this gets a table of them.
+MOST_LISTED_FIELDS = 8
 GENERATED = (
     "<!-- Written by docs/generate.py from the docstrings: edit those, then `make docs`. -->"
 )
 
-SETTINGS_INTRO = f"""\
+SETTINGS_INTRO = """\
 # Settings
 
 Each setting has a name of the form `section.key`. Its value can come from four places, and each
 overrules those before it: the default, then `--pipeline NAME|FILE.toml`, then
-`--set section.key=value`, and last an option of its own, such as `--leads`. The
-[glossary](glossary.md) explains the terms on this page.
+`--set section.key=value`, and last an option of its own, such as `--leads`.
 
 ```sh
 holterqt analyze rec.ecg -o out --pipeline vinet2017 --set memory.tau95_beats=120
 ```
 
-`--pipeline` takes the name of a [preset](#presets), or a TOML file of your own. Such a pipeline
-file need hold only what it changes:
+`--pipeline` takes the name of a [preset](#presets), or a TOML file that holds only what it changes:
 
 ```toml
 [input]
 leads = ["II", "V5"]
-
-[memory]
-tau95_beats = 120
 ```
 
-The value `unset` clears an optional setting, in a file as on the command line. An unknown key or
-an impossible value is refused.
+The value `unset` clears an optional setting. An unknown key or an impossible value is refused.
+"""
 
+BEAT_SECTIONS_NOTE = f"""\
 These sections affect the beats, so after a change in one of them the beats are measured again:
-{", ".join(f"`{name}`" for name in BEAT_SECTIONS)}.
-A change in any other section can be applied to a
-[result folder](usage.md#analysing-a-result-again) without its recording.
-"""
-
-EXAMPLES_START = """\
-from pathlib import Path
-
-import numpy as np
-
-import holterqt
-from holterqt import af, dynamics, plugins, qtc, simulate, variability
-
-simulate.simulate(duration_s=120, leads=12, heart_rate_bpm=60).write("rec.ecg")
-for seed, name in enumerate("abcde"):  # each is written with its true markers beside it
-    simulate.simulate(duration_s=20, leads=["I", "II"], seed=seed).write(f"marked/{name}.ecg")
-rr_ms = 900 + 200 * np.sin(np.arange(3000) / 60) + 30 * np.sin(np.arange(3000))
-qt_ms = 400 * np.cbrt(dynamics.effective_rr(rr_ms, tau=40) / 1000)
-"""
+{", ".join(f"`{name}`" for name in BEAT_SECTIONS)}. A change in any other section can be applied to
+a [result folder](usage.md#analysing-a-result-again) without its recording."""
 
 API_INTRO = """\
 # Python API
@@ -82,20 +67,26 @@ analysis.plot_trend()
 analysis.save("out")
 ```
 
-Only the names on this page are public. The library does not print what it finds, so read the
-[findings](findings.md) in `summary["findings"]` before you use a QTc. [Outputs](outputs.md)
-describes the tables and the summary, and the [glossary](glossary.md) explains the terms.
-In a notebook, an `Analysis` shows itself as the first screen of its report.
+Only the names on this page are public. `help()` shows each function with an example, which the
+tests run. The library does not print what it finds, so read the [findings](findings.md) in
+`summary["findings"]` before you use a QTc. [Outputs](outputs.md) describes the tables and the
+summary. In a notebook, an `Analysis` shows itself as the first screen of its report.
 
-The tests run every example below, after this preparation:
-
-```python
-{EXAMPLES_START}```
+These arguments have the same meaning throughout, unless a function says otherwise:
 """
+
+# An argument's name and its meaning.
+Argument = tuple[str, str]
 
 
 def cell(text: str | None) -> str:
     return " ".join((text or "").split()).replace("|", "\\|")
+
+
+def wrapped(text: str, first: str = "", further: str = "") -> str:
+    options = {"break_long_words": False, "break_on_hyphens": False}
+    text = " ".join(text.split())
+    return textwrap.fill(text, WIDTH, initial_indent=first, subsequent_indent=further, **options)
 
 
 def allowed(field: Any) -> str:
@@ -113,26 +104,41 @@ def allowed(field: Any) -> str:
 def field_table(model: type[BaseModel]) -> Iterator[str]:
     yield "| Key | Default | Allowed | Meaning |\n|---|---|---|---|"
     for key, field in model.model_fields.items():
-        default = "required"
-        if not field.is_required():
-            text = spelled(field.get_default(call_default_factory=True))
-            default = f"`{text}`" if text else "empty"
-        yield f"| `{key}` | {default} | {allowed(field)} | {cell(field.description)} |"
+        yield f"| `{key}` | {default(field)} | {allowed(field)} | {cell(field.description)} |"
+
+
+def default(field: Any) -> str:
+    if field.is_required():
+        return "required"
+    text = spelled(field.get_default(call_default_factory=True))
+    return f"`{text}`" if text else "empty"
+
+
+def grouped_rows(meanings: Mapping[str, str]) -> list[str]:
+    """The names that have the same meaning share a row."""
+    names = defaultdict(list)
+    for name, meaning in meanings.items():
+        names[meaning].append(f"`{name}`")
+    return [f"| {', '.join(group)} | {cell(meaning)} |" for meaning, group in names.items()]
 
 
 def settings_page() -> Iterator[str]:
-    yield from (SETTINGS_INTRO, "## Presets\n", "| Name | Changes from the defaults |\n|---|---|")
+    yield from (SETTINGS_INTRO, wrapped(BEAT_SECTIONS_NOTE))
+    yield "\n## Presets\n\n| Name | Changes from the defaults |\n|---|---|"
     for name in presets():
         changes = Settings.load(name).changes_from(Settings())
-        listed = ", ".join(f"`{key}={spelled(value)}`" for key, value in changes.items())
-        yield f"| `{name}` | {listed or 'none'} |"
+        changed = ", ".join(f"`{key}={spelled(value)}`" for key, value in changes.items())
+        yield f"| `{name}` | {changed or 'none'} |"
+    former = {}
     for name, field in Settings.model_fields.items():
-        yield f"\n## {name}\n\n{inspect.getdoc(field.annotation)}\n"
+        yield f"\n## {name}\n\n{wrapped(inspect.getdoc(field.annotation))}\n"
         yield from field_table(field.annotation)
         for old, new in field.annotation.renamed.items():
-            yield f"\n`{old}` is an earlier name of `{new}`, and still works."
+            former[f"{name}.{old}"] = f"It is an earlier name of `{new}`, and still works."
         for old, retired in field.annotation.retired.items():
-            yield f"\n`{old}` is still accepted, but has no effect. {retired.instead}"
+            former[f"{name}.{old}"] = f"It has no effect. {retired.instead}"
+    yield "\n## Earlier keys\n\n| Still accepted | What became of it |\n|---|---|"
+    yield from grouped_rows(former)
 
 
 def signature(function: Any) -> str:
@@ -146,43 +152,115 @@ def signature(function: Any) -> str:
 
 
 def prose(thing: Any) -> str:
-    """A docstring as Markdown: the indented part under `Args:` and its like becomes a block."""
-    text = inspect.getdoc(thing) or ""
-    return re.sub(r"^(\w[\w ]*:)\n(?=    )", r"\1\n\n", text, flags=re.MULTILINE) + "\n"
+    """A docstring without its arguments and its example."""
+    text = re.split(r"^(?:Args|Attributes|Example):$", inspect.getdoc(thing) or "", flags=re.M)[0]
+    raised = (f"It raises `{error}` if {why}" for error, why in listed(thing, "Raises"))
+    return " ".join([text, *raised])
 
 
-def describe_class(name: str, kind: type) -> Iterator[str]:
-    yield f"### `{name}`\n\n{prose(kind)}"
-    if issubclass(kind, BaseModel) and kind is not Settings:
-        yield from (*field_table(kind), "")
-    elif fields := getattr(kind, "__dataclass_fields__", None) or getattr(kind, "_fields", None):
-        yield f"Attributes: {', '.join(f'`{field}`' for field in fields)}.\n"
-    for member_name, member in vars(kind).items():
-        if member_name.startswith(("_", "model_")):  # the latter are pydantic's own
-            continue
-        if isinstance(member, property):
-            yield f"#### `{name}.{member_name}`\n\n{prose(member)}"
-        elif inspect.isroutine(method := getattr(kind, member_name)) and callable(method):
-            yield f"#### `{name}.{member_name}{signature(method)}`\n\n{prose(method)}"
+def listed(thing: Any, heading: str) -> list[Argument]:
+    """The entries under a heading of a docstring."""
+    block = (inspect.getdoc(thing) or "").partition(f"\n{heading}:\n")[2].split("\n\n")[0]
+    entries = re.findall(r"^    (\S+): (.*(?:\n {8}.*)*)", block, flags=re.M)
+    return [(name, " ".join(text.split())) for name, text in entries]
+
+
+def methods(kind: type) -> dict[str, Any]:
+    """With the properties, and without what is private or pydantic's own."""
+    names = (name for name in vars(kind) if not name.startswith(("_", "model_")))
+    members = {name: getattr(kind, name) for name in names}
+    return {
+        name: member
+        for name, member in members.items()
+        if isinstance(member, property) or (inspect.isroutine(member) and callable(member))
+    }
+
+
+def items(arguments: list[Argument], indent: str = "") -> Iterator[str]:
+    for name, meaning in arguments:
+        yield wrapped(f"`{name}`: {meaning[0].upper()}{meaning[1:]}", f"{indent}- ", f"{indent}  ")
+
+
+def entry(name: str, thing: Any, shared: list[Argument]) -> Iterator[str]:
+    """An item of a list: the name, what it means, and below it the arguments of its own."""
+    own = [argument for argument in listed(thing, "Args") if argument not in shared]
+    if inspect.isroutine(thing):
+        name += signature(thing)
+    if inspect.isclass(thing):
+        text, own = about(thing), attributes(thing)
+    else:
+        text = prose(thing) if callable(thing) or isinstance(thing, property) else f"`{thing!r}`"
+    title = f"- **`{name}`**"
+    if len(title) < WIDTH / 2:
+        yield wrapped(text, f"{title}: ", "  ") or title
+    else:
+        yield f"{title}:\n{wrapped(text, '  ', '  ')}"
+    yield from items(own, "  ")
+
+
+def attributes(kind: type) -> list[Argument]:
+    described = listed(kind, "Attributes")
+    if issubclass(kind, BaseModel) and len(kind.model_fields) <= MOST_LISTED_FIELDS:
+        for key, field in kind.model_fields.items():
+            value = "Required" if field.is_required() else f"Default: {default(field)}"
+            limits = f"; allowed: {allowed(field)}" * bool(allowed(field))
+            described.append((key, f"{field.description} {value}{limits}."))
+    return described
+
+
+def about(kind: type) -> str:
+    """A class's docstring, and the fields that it does not name."""
+    fields = getattr(kind, "__dataclass_fields__", None) or getattr(kind, "_fields", ())
+    text, described = prose(kind), dict(attributes(kind))
+    others = [f"`{name}`" for name in fields if f"`{name}`" not in text and name not in described]
+    return text + f" Its attributes include {', '.join(others)}." * bool(others)
+
+
+def has_table(kind: type) -> bool:
+    is_model = issubclass(kind, BaseModel) and kind is not Settings
+    return is_model and len(kind.model_fields) > MOST_LISTED_FIELDS
+
+
+def has_section(thing: Any) -> bool:
+    return inspect.isclass(thing) and (has_table(thing) or bool(methods(thing)))
+
+
+def class_section(name: str, kind: type, shared: list[Argument]) -> Iterator[str]:
+    yield f"\n### `{name}`\n\n{wrapped(about(kind))}\n"
+    yield from field_table(kind) if has_table(kind) else items(attributes(kind))
+    for member_name, member in methods(kind).items():
+        yield from entry(member_name, member, shared)
+
+
+def shared_arguments(things: list[Any]) -> list[Argument]:
+    """Those that three functions or more describe alike; of one name, only the commonest."""
+    things = things + [
+        m for kind in filter(inspect.isclass, things) for m in methods(kind).values()
+    ]
+    counts = Counter(argument for thing in things for argument in listed(thing, "Args"))
+    commonest = {name: text for (name, text), n in reversed(counts.most_common()) if n >= 3}
+    return sorted(commonest.items())
 
 
 def api_page() -> Iterator[str]:
-    yield API_INTRO.replace("{EXAMPLES_START}", EXAMPLES_START)
-    for module in (holterqt, *(importlib.import_module(f"holterqt.{name}") for name in PACKAGES)):
-        yield f"## {module.__name__}\n\n{prose(module)}"
-        public = {name: getattr(module, name) for name in module.__all__ if name != "__version__"}
-        for name, thing in sorted(public.items(), key=lambda item: place(item[1])):
-            if inspect.isclass(thing):
-                yield from describe_class(name, thing)
-            elif callable(thing):
-                yield f"### `{name}{signature(thing)}`\n\n{prose(thing)}"
-            else:
-                yield f"### `{name}`\n\n`{thing!r}`\n"
+    modules = (holterqt, *(importlib.import_module(f"holterqt.{name}") for name in PACKAGES))
+    public = {
+        module: {name: getattr(module, name) for name in module.__all__ if name != "__version__"}
+        for module in modules
+    }
+    shared = shared_arguments([thing for names in public.values() for thing in names.values()])
+    yield from (API_INTRO, *items(shared))
+    for module, names in public.items():
+        yield f"\n## {module.__name__}\n\n{wrapped(prose(module))}\n"
+        for name, thing in sorted(names.items(), key=lambda item: place(item[1])):
+            yield from (class_section if has_section(thing) else entry)(name, thing, shared)
 
 
 def place(thing: Any) -> int:
-    """Functions first, then classes, then errors."""
-    return (1 + issubclass(thing, Exception)) if inspect.isclass(thing) else 0
+    """Functions first, then small classes, then errors, then the classes with a section."""
+    if not inspect.isclass(thing):
+        return 0
+    return 3 if has_section(thing) else 1 + issubclass(thing, Exception)
 
 
 def with_tables(name: str, tables: dict[str, list[str]]) -> str:
@@ -196,10 +274,11 @@ def with_tables(name: str, tables: dict[str, list[str]]) -> str:
 
 def outputs_page() -> str:
     tables = {
-        heading: [f"| `{name}` | {cell(text)} |" for name, text in meanings.items()]
-        for heading, meanings in (("| Column | Meaning |", COLUMNS), ("| `reason` | The", REASONS))
+        "## The beat table\n": COLUMNS,
+        "### Reasons\n": REASONS,
+        "## The table of many ECGs\n": {key: each.meaning for key, each in TABLE_COLUMNS.items()},
     }
-    return with_tables("outputs.md", tables)
+    return with_tables("outputs.md", {key: grouped_rows(each) for key, each in tables.items()})
 
 
 def findings_page() -> str:

@@ -15,6 +15,21 @@ pyplot.switch_backend("agg")
 
 GENERATOR = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "generate.py"))
 
+EXAMPLES_START = """\
+from pathlib import Path
+
+import numpy as np
+
+import holterqt
+from holterqt import af, dynamics, plugins, qtc, simulate, variability
+
+simulate.simulate(duration_s=120, leads=12, heart_rate_bpm=60).write("rec.ecg")
+for seed, name in enumerate("abcde"):  # each is written with its true markers beside it
+    simulate.simulate(duration_s=20, leads=["I", "II"], seed=seed).write(f"marked/{name}.ecg")
+rr_ms = 900 + 200 * np.sin(np.arange(3000) / 60) + 30 * np.sin(np.arange(3000))
+qt_ms = 400 * np.cbrt(dynamics.effective_rr(rr_ms, tau=40) / 1000)
+"""
+
 
 def public_functions():
     for package in ("", *(f".{name}" for name in GENERATOR["PACKAGES"])):
@@ -33,7 +48,7 @@ def public_functions():
 def prepared(tmp_path_factory):
     names = {}
     with chdir(tmp_path_factory.mktemp("examples")):
-        exec(GENERATOR["EXAMPLES_START"], names)
+        exec(EXAMPLES_START, names)
         yield names
 
 

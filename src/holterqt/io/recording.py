@@ -68,6 +68,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """The length in seconds, gaps included."""
         return self.n_samples / self.fs_hz
 
     def samples(self, start: int, stop: int) -> Samples:

@@ -82,7 +82,7 @@ class ShapeSettings(Section):
 
 
 class DelineationSettings(Section):
-    """Placing the markers."""
+    """These settings say how the markers are [placed](methods/beats.md#the-qrs)."""
 
     retired: ClassVar[Mapping[str, Retired]] = {
         "t_reach_ms": Retired(7.0, "Choose the convention with t_placement.", earlier=(10.0, 60.0)),
