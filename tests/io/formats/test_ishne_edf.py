@@ -5,6 +5,7 @@ import pyedflib
 import pytest
 
 from holterqt.errors import InputError
+from holterqt.io import millivolts
 from holterqt.io.reading import read
 
 
@@ -195,7 +196,8 @@ def test_an_edf_header_that_edfio_refuses_is_read(saved, edf_bytes, counts, dura
     assert_millivolts(read(saved(raw[:244] + duration + raw[252:])), counts[:, :2])
 
 
-def test_an_edf_file_that_shrinks_after_opening_is_an_input_error(saved, edf_bytes):
+def test_an_edf_file_that_shrinks_after_opening_is_an_input_error(saved, edf_bytes, monkeypatch):
+    monkeypatch.setattr(millivolts, "_BLOCK_VALUES", 1000)  # so that it is not held whole
     recording = read(saved(edf_bytes()))
     saved(edf_bytes()[:2000])
     with pytest.raises(InputError, match="became shorter"):
