@@ -1,13 +1,17 @@
 """The cache of compiled code saves time, and never costs a run."""
 
 import errno
+import json
 import os
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
+
+from holterqt.machine import ahead
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -81,3 +85,39 @@ def test_a_damaged_index_that_cannot_be_replaced_costs_only_the_cache(
     index.write_bytes(b"")
     fill_the_disk(monkeypatch)
     assert compiles()
+
+
+def listed_types(path):
+    modules = json.loads(path.read_text())["modules"]
+    return {
+        (module, name, eval(types, dict(vars(numba.types))))
+        for module, kernels in modules.items()
+        for name, types in kernels
+    }
+
+
+def test_the_kernels_compiled_ahead_are_those_that_a_holter_calls(tmp_path):
+    script = Path(__file__).parents[1] / "training" / "kernels.py"
+    subprocess.run([sys.executable, script, tmp_path / "now.json"], check=True)
+    assert listed_types(ahead.LISTED) == listed_types(tmp_path / "now.json"), f"Run {script}."
+
+
+def test_a_first_run_shares_out_the_compiling_and_leaves_nothing_to_compile(tmp_path):
+    script = """
+import json, sys
+from holterqt.machine import ahead
+ahead.compile_ahead(1)
+listed = json.loads(ahead.LISTED.read_text())["modules"]
+misses = lambda: sum(
+    len(getattr(sys.modules[module], name).stats.cache_misses)
+    for module in listed.keys() & sys.modules.keys() for name in dict(listed[module])
+)
+here = misses()
+[ahead._compile(module, *kernel) for module in listed for kernel in listed[module]]
+print(here, misses(), sum(map(len, listed.values())))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+    here, afterwards, listed = map(int, done.stdout.split())
+    assert 0 < here == afterwards < listed
+    assert not list(tmp_path.rglob("*.claim"))

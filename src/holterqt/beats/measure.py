@@ -27,9 +27,10 @@ from holterqt.common.findings import Finding
 from holterqt.common.stage import Progress, no_progress
 from holterqt.common.stored_medians import StoredMedians
 from holterqt.io.recording import Recording
+from holterqt.machine.ahead import compile_ahead
 from holterqt.machine.allocator import keep_freed_memory, release_freed_memory
 from holterqt.settings import Settings
-from holterqt.signal.chunks import epoch_runs, in_order
+from holterqt.signal.chunks import epoch_runs, in_order, thread_count
 from holterqt.signal.condition import Conditioner
 
 # Chunks are shorter with more leads, and in long recordings, whose beat table needs the memory.
@@ -162,6 +163,7 @@ def _with_single_leads(measured: MeasuredBeats, settings: Settings) -> MeasuredB
 
 
 def _plan(recording: Recording, settings: Settings, span_s: tuple[float, float] | None) -> _Plan:
+    compile_ahead(thread_count(settings.run.jobs) - 1)
     given = given_beats(recording, settings.detection)
     conditioner = Conditioner(recording, settings.signal)
     epoch_s, count = settings.shape.epoch_s, epoch_count(conditioner, settings)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from holterqt.machine.allocator import owns_process
 
@@ -20,6 +21,7 @@ except ImportError:  # it is not public; without it, `_compile` takes numba's pl
     FunctionCache = object  # type: ignore[assignment, misc]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_ANY_ORDER = {"reassoc", "contract", "nsz"}
 _BLAS = "scipy.linalg.cython_blas"
 
 
@@ -30,7 +32,16 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """A kernel that may add up its sums in any order, so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_ANY_ORDER)
+
+
+def part(function: Function) -> Function:
+    """A part of kernels. Without an entry from Python or a cache, it takes less compiling."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=False)(function))
+
+
+def vector_part(function: Function) -> Function:
+    return cast(Function, register_jitable(error_model="numpy", fastmath=_ANY_ORDER)(function))
 
 
 def _compile(function: Function, fastmath: Any) -> Function:
@@ -61,7 +72,9 @@ class _ForgivingCache(FunctionCache):
     def load_overload(self, *what: Any, **how: Any) -> Any:
         # Unpickling a damaged file can raise anything.
         with suppress(Exception), _without_blas():
-            return super().load_overload(*what, **how)
+            found = super().load_overload(*what, **how)
+            # Two processes that save a kernel at once, for other types, can mix up their files.
+            return found if found.signature.args == tuple(what[0]) else None
         return None
 
     def save_overload(self, *what: Any, **how: Any) -> None:
@@ -122,7 +135,7 @@ class _FirstCompilation(event.Listener):
         if not self.told and event.data["dispatcher"].py_func.__module__.startswith("holterqt."):
             self.told = True
             logging.getLogger(__name__).info(
-                "First run: compiling for this machine, up to half a minute. Later runs skip this."
+                "First run: compiling for this machine, 10 to 20 s. Later runs skip this."
             )
 
     def on_end(self, event: event.Event) -> None:

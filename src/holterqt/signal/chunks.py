@@ -36,17 +36,25 @@ def epoch_runs(present_s: Floats, epoch_s: float, epochs: range, longest: int) -
     return [run[at : at + longest] for run in runs for at in range(0, len(run), longest)]
 
 
+def thread_count(jobs: int) -> int:
+    """No number of jobs, or 0, goes by the cores."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return jobs or min(cores or 1, _MAX_DEFAULT_THREADS)
+
+
 def in_order(
     work: Callable[[Piece], Outcome], pieces: Sequence[Piece], jobs: int
 ) -> Iterator[Outcome]:
-    """The outcomes in the pieces' order, whatever the number of threads (0: by the cores)."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(jobs or min(cores or 1, _MAX_DEFAULT_THREADS), len(pieces))
+    """The outcomes in the pieces' order, whatever the number of threads."""
+    threads = min(thread_count(jobs), len(pieces))
     if len(pieces) <= 1:
         yield from map(work, pieces)
         return
     # The matrices here are small; numpy's own threads would only spin beside ours.
     with threadpool_limits(1, "blas"):
+        if threads == 1:
+            yield from map(work, pieces)
+            return
         pool = ThreadPoolExecutor(threads)
         try:
             yield from pool.map(work, pieces)

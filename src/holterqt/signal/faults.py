@@ -3,13 +3,13 @@
 import numpy as np
 
 from holterqt.common.stage import Floats, Ints
-from holterqt.machine.compiled import kernel
+from holterqt.machine.compiled import kernel, part
 
 MISSING, SATURATED, OUTSIDE, SPIKE = 1, 2, 4, 8
 UNREADABLE = MISSING | SATURATED | OUTSIDE
 
 
-@kernel
+@part
 def _mark(cells: Ints, start: int, stop: int, origin: float, step: float, flag: int) -> None:
     first = max(int(origin + start * step + 0.5), 0)
     for cell in range(first, min(int(origin + stop * step + 0.5) + 1, len(cells))):

@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from holterqt.common.stage import Floats, Ints
-from holterqt.machine.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, part, vector_part
 
 _BLOCK = 2048
 _LEAST_BLOCK = 128
@@ -19,7 +19,7 @@ _UNROLL = 8
 _RATE_TOLERANCE = 1e-3
 
 
-@vector_kernel
+@vector_part
 def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> None:
     """total[i] = sum(taps[k] * source[places[k] + i]), eight taps to a pass."""
     for k in range(0, len(taps), _UNROLL):
@@ -32,7 +32,7 @@ def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> No
             total[j] = early + late + total[j] if k else early + late
 
 
-@kernel
+@part
 def _deal(row: Floats, origin: int, down: int, branch: Floats) -> None:
     """Every `down`th sample from `origin` on; beyond the row's ends its end values are held."""
     first = min(max(-(origin // down), 0), len(branch))

@@ -88,7 +88,7 @@ def last_lead_slows_ms(waves: Geometry, descents: Descents) -> Floats:
 @kernel
 def _fastest_points(speeds: Floats, among: Bools) -> Bools:
     """Where the speed falls away on both sides before it is any higher."""
-    found = np.zeros_like(among)
+    found = np.zeros(among.shape, np.bool_)
     for beat, speed in enumerate(speeds):
         for point in range(1, len(speed) - 1):
             if among[beat, point] and speed[point - 1] < speed[point] >= speed[point + 1]:
@@ -155,7 +155,7 @@ def _steepest_tangents(
     """A row of what `_tangents` unpacks for each span (ST start, steepest, slows), in points."""
     found, height = np.zeros((len(beat), 8), np.float32), np.empty(leads_mv.shape[2], np.float32)
     for i in range(len(beat)):
-        leads, (st, steepest, slows) = leads_mv[beat[i]], spans[i]
+        leads, st, steepest, slows = leads_mv[beat[i]], spans[i, 0], spans[i, 1], spans[i, 2]
         first = max(st, steepest - _LONGEST_HALF_MS // STEP_MS)
         last = min(slows + _TANGENT_REACH_MS[1] // STEP_MS, len(height) - 1)
         for at in range(first - 2, last + 1):
@@ -179,6 +179,8 @@ def _steepest_tangents(
         drop = max(height[under] - height[min(under + 1, last)], 1e-9)
         found[i, 0], found[i, 1], found[i, 2] = touch + height[touch] / fall, touch, peak
         found[i, 3] = under + min(max((height[under] - low) / drop, 0.0), 1.0)
-        found[i, 4], found[i, 5] = height[touch], height[first : touch + 1].max()
+        found[i, 4], found[i, 5] = height[touch], 0
+        for at in range(first, touch + 1):
+            found[i, 5] = max(found[i, 5], height[at])
         found[i, 6], found[i, 7] = fall, start < touch < stop - 1
     return found

@@ -198,7 +198,9 @@ def _best_shifts(slopes: Ints, spans: Ints) -> Floats:
                 mine += own[i] * own[i]
                 theirs += shifted[i] * shifted[i]
             fits[k] = together / np.sqrt(mine * theirs)
-        best = 1 + fits[1:-1].argmax()
+        best = 1
+        for k in range(2, len(fits) - 1):
+            best = k if fits[k] > fits[best] else best
         bend = 2 * fits[best] - fits[best - 1] - fits[best + 1]
         lean = (fits[best + 1] - fits[best - 1]) / (2 * bend) if bend > 0 else 0.0
         found[pair, 0], found[pair, 1] = best - _MOST_SHIFT + min(max(lean, -1.0), 1.0), fits[best]

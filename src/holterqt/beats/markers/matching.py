@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqt.common.stage import Floats, Ints
-from holterqt.machine.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, part, vector_part
 
 # One record for each beat. Kernels take and give these, as they cannot build dataclasses.
 Records = NDArray[Any]
@@ -48,7 +48,7 @@ OUTCOME = np.dtype(
 _LIKE_P = 0.6
 
 
-@vector_kernel
+@vector_part
 def _compare(
     leads: Floats,
     median: Floats,
@@ -86,7 +86,7 @@ def _compare(
     return together / np.sqrt(abs(own * typical))
 
 
-@kernel
+@part
 def _best_move(
     leads: Floats,
     median: Floats,
@@ -120,7 +120,7 @@ def _best_move(
     return move + step * (fits[2] - fits[0]) / (2 * (2 * fits[1] - fits[0] - fits[2]) + 1e-30)
 
 
-@kernel
+@part
 def _weigh_leads(sums: Floats, weights: Floats) -> tuple[float, float, float]:
     """Weigh each lead by how well it fitted in a comparison.
 
@@ -142,7 +142,7 @@ def _weigh_leads(sums: Floats, weights: Floats) -> tuple[float, float, float]:
     return gain, np.sqrt(weighted / carried * power * len(sums) / carried), np.sqrt(raw)
 
 
-@kernel
+@part
 def _own_tangent(
     leads: Floats, first: int, levels: Floats, plan: Any, reach: int, curve: Floats, out: Any
 ) -> None:

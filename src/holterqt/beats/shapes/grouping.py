@@ -8,7 +8,7 @@ from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
-from holterqt.machine.compiled import kernel, vector_kernel
+from holterqt.machine.compiled import kernel, vector_part
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned
@@ -37,7 +37,7 @@ class Grouping:
     shapes: Floats  # (groups, leads, WIDTH), the mean outlines
 
 
-@vector_kernel
+@vector_part
 def _cut(outline: Floats, position: int, out: Floats) -> None:
     """The stretch around a position, less each lead's mean and slope."""
     middle = np.float32((WIDTH - 1) / 2)
@@ -53,7 +53,7 @@ def _cut(outline: Floats, position: int, out: Floats) -> None:
             out[lead, i] = source[i] - mean - slope * (np.float32(i) - middle)
 
 
-@vector_kernel
+@vector_part
 def _match(
     outline: Floats, position: int, weights: Floats, shape: Floats, cut: Floats, dots: Floats
 ) -> tuple[float, float, float]:
@@ -174,21 +174,21 @@ def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSe
     join = np.where(noisy, settings.noisy_correlation, settings.join_correlation)
     starts = np.flatnonzero(np.diff(epochs, prepend=-1))
     for start, stop in zip(starts, np.append(starts, len(cells))[1:], strict=True):
-        part = slice(start, stop)
-        beats = (outline, positions[part], weights[part])
-        count = _gather(*beats, settings.max_distance, shapes[part], sizes[part], group[part])
+        rows = slice(start, stop)
+        beats = (outline, positions[rows], weights[rows])
+        count = _gather(*beats, settings.max_distance, shapes[rows], sizes[rows], group[rows])
         by_size = np.argsort(-sizes[start : start + count], kind="stable")
         _settle(
             *beats,
             settings.max_distance,
-            join[part],
-            shapes[part],
-            sizes[part],
+            join[rows],
+            shapes[rows],
+            sizes[rows],
             by_size,
-            group[part],
-            fit[part],
+            group[rows],
+            fit[rows],
         )
-        group[part] += start
+        group[rows] += start
     used, group = np.unique(group, return_inverse=True)
     return Grouping(group, fit[:, 0], fit[:, 1], shapes[used])
 

@@ -7,7 +7,7 @@ import numpy as np
 from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.common.stage import Floats, Ints
 from holterqt.common.stored_medians import STEP_MS, TIMES_MS
-from holterqt.machine.compiled import kernel
+from holterqt.machine.compiled import kernel, part
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE
@@ -77,14 +77,14 @@ def median_beats(
     return MedianBeats(leads, before, ends, signal.rate)
 
 
-@kernel
+@part
 def _flip_negatives(bits: Ints) -> None:
     """Makes the bits of floats sort as the floats do, and undoes that. Integers sort far faster."""
     for j in range(len(bits)):
         bits[j] ^= (bits[j] >> 31) & 0x7FFFFFFF
 
 
-@kernel
+@part
 def _sort_columns(values: Floats, count: int) -> None:
     """Sort the first `count` rows within each column.
 
@@ -108,7 +108,7 @@ def _sort_columns(values: Floats, count: int) -> None:
     _flip_negatives(rows.ravel())
 
 
-@kernel
+@part
 def _gather_rows(
     lead: Floats, faults: Ints, zero_width: int, beats: Ints, rows: Floats, present: Ints
 ) -> int:
@@ -148,15 +148,19 @@ def _middle_means(
 ) -> None:
     for group in range(len(out)):
         own = beats[bounds[group] : bounds[group + 1]]
-        width = own[:, 1].max()
+        width = 0
+        for beat in range(len(own)):
+            width = max(width, own[beat, 1])
         # Whole vectors only, since what is left over of a row is sorted one sample at a time.
         rows = np.empty((len(own), -(-width // _VECTOR) * _VECTOR), np.float32)
+        lowest, highest = np.empty(width, np.float32), np.empty(width, np.float32)
         for lead in range(len(leads)):
             present, target = np.zeros(width, np.int32), out[group, lead]
             count = _gather_rows(leads[lead], faults[lead], zero_width, own, rows, present)
             _sort_columns(rows, count)
-            lowest = ((present + 1) >> 2).astype(np.float32)
-            highest = present.astype(np.float32) - lowest
+            for j in range(width):
+                lowest[j] = (present[j] + 1) >> 2
+                highest[j] = present[j] - lowest[j]
             for rank in range(count - (count + 1) // 4):
                 row, place = rows[rank], np.float32(rank)
                 for j in range(width):
