@@ -37,11 +37,11 @@ def vector_kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A part of kernels. Without an entry from Python or a cache, it takes less compiling."""
-    return cast(Function, register_jitable(error_model="numpy", fastmath=False)(function))
+    return register_jitable(error_model="numpy", fastmath=False)(function)
 
 
 def vector_part(function: Function) -> Function:
-    return cast(Function, register_jitable(error_model="numpy", fastmath=_ANY_ORDER)(function))
+    return register_jitable(error_model="numpy", fastmath=_ANY_ORDER)(function)
 
 
 def _compile(function: Function, fastmath: Any) -> Function:

@@ -40,12 +40,17 @@ def subtract_isoelectric(signal: Conditioned, onsets: Ints, settings: SignalSett
     broken = (
         signal.faults[:, starts // signal.cell] | signal.faults[:, (starts + width) // signal.cell]
     )
-    levels = signal.leads[:, starts[:, None] + np.arange(width)].mean(axis=2, dtype=np.float64)
+    levels = _levels(signal.leads, starts, width)
     knots, reach = starts + width // 2, settings.isoelectric_reach_s * signal.rate
     for lead, own, readable in zip(signal.leads, levels, broken & UNREADABLE == 0, strict=True):
         if np.count_nonzero(readable):
             _subtract_spline(lead, knots[readable], own[readable], reach)
-    signal.leads.reshape(*signal.faults.shape, -1)[np.nonzero(signal.faults & MISSING)] = 0
+    missing = np.flatnonzero(signal.faults & MISSING > 0)
+    signal.leads.reshape(signal.faults.size, -1)[missing] = 0
+
+
+def _levels(leads: Floats, starts: Ints, width: int) -> Floats:
+    return quick.windows(leads, width)[:, starts].astype(np.float64) @ np.ones(width) / width
 
 
 def _on_baseline(onsets: Ints, signal: Conditioned) -> Bools:
@@ -90,7 +95,7 @@ def _subtract_spline(lead: Floats, knots: Ints, levels: Floats, reach: float) ->
         c = np.float32(curvature[i] / 2)
         d = np.float32((curvature[i + 1] - curvature[i]) / (6 * span))
         for j in range(span):
-            t = np.float32(j)
+            t = np.float32(np.int32(j))  # from 64 bits, most processors convert one at a time
             piece[j] -= a + t * (b + t * (c + t * d))
     for i in range(knots[n - 1], min(knots[n - 1] + int(reach), len(lead))):
         lead[i] -= levels[n - 1]

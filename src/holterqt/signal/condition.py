@@ -168,4 +168,4 @@ def _subtract_levels(leads: Floats, levels: Floats, skip: int, rate: int, out: F
             source = leads[lead, skip * rate + piece * half :]
             target = out[lead, piece * half :]
             for i in range(half):
-                target[i] = source[i] - level - slope * np.float32(i)
+                target[i] = source[i] - level - slope * np.float32(np.int32(i))

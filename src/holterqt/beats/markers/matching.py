@@ -65,13 +65,18 @@ def _compare(
     start, stop, step = span
     count = (stop - start + step - 1) // step
     together, own, typical = 0.0, 1e-30, 1e-30
+    whole = int(origin)
     for lead in range(len(leads)):
         x, y, xx, yy, xy = 0.0, 0.0, 0.0, 0.0, 0.0
         for j in range(start, stop, step):
-            at = origin + scale * j
-            below = int(at)
+            # Most comparisons only slide, and then every point lies as far between two samples.
+            if scale == 1:
+                below, share = whole + j, origin - whole
+            else:
+                below = int(origin + scale * j)
+                share = origin + scale * j - below
             left, right = leads[lead, np.uint64(below)], leads[lead, np.uint64(below + 1)]
-            value, usual = left + (at - below) * (right - left), median[lead, np.uint64(j)]
+            value, usual = left + share * (right - left), median[lead, np.uint64(j)]
             x += value
             y += usual
             xx += value * value

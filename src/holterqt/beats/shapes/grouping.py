@@ -222,9 +222,9 @@ def changed_by_pause(st_t: Floats, anchor: Ints, group: Ints) -> Bools:
             others = st_t[ours[~late[ours]]]
             # A point that the next beat hides in either is no difference.
             seen = (st_t[ours] != 0) & (np.mean(others != 0, axis=0) > 0.5)
-            typical = np.median(others, axis=0)
+            typical = quick.median(np.moveaxis(others, 0, -1))
             apart = np.sqrt(((st_t[ours] - typical) ** 2 * seen).sum(axis=(1, 2)))
-            least = max(_OTHER_T * np.linalg.norm(typical), _TIMES_USUAL * np.median(apart))
+            least = max(_OTHER_T * np.linalg.norm(typical), _TIMES_USUAL * quick.median(apart))
             changed[ours] = late[ours] & (apart > least)
     return changed
 
