@@ -63,7 +63,7 @@ def _compare(
     Leaves per lead in `sums`: both means, both variances and the covariance.
     """
     start, stop, step = span
-    count = (stop - start + step - 1) // step
+    each = 1 / ((stop - start + step - 1) // step)
     together, own, typical = 0.0, 1e-30, 1e-30
     whole = int(origin)
     for lead in range(len(leads)):
@@ -82,8 +82,8 @@ def _compare(
             xx += value * value
             yy += usual * usual
             xy += value * usual
-        x, y = x / count, y / count
-        xx, yy, xy = xx / count - x * x, yy / count - y * y, xy / count - x * y
+        x, y = x * each, y * each
+        xx, yy, xy = xx * each - x * x, yy * each - y * y, xy * each - x * y
         sums[lead, 0], sums[lead, 1], sums[lead, 2], sums[lead, 3], sums[lead, 4] = x, y, xx, yy, xy
         together += weights[lead] * xy
         own += weights[lead] * xx
@@ -108,21 +108,19 @@ def _best_move(
     """
     first, slide, stretch = motion
     step, limit = steps
-    fits = [0.0, 0.0, 0.0]
-    for k in range(3):
-        m = move + (k - 1) * step
-        fits[k] = _compare(leads, median, weights, span, first + m * slide, 1 + m * stretch, sums)
-    while max(fits[0], fits[2]) > fits[1]:
-        side = 0 if fits[0] > fits[2] else 2
-        move += (side - 1) * step
+
+    def fit(m: float) -> float:
+        return _compare(leads, median, weights, span, first + m * slide, 1 + m * stretch, sums)
+
+    before, here, after = fit(move - step), fit(move), fit(move + step)
+    while max(before, after) > here:
+        back = before > after
+        move += -step if back else step
         if abs(move) > limit:
             return np.nan
-        fits[2 - side], fits[1] = fits[1], fits[side]
-        m = move + (side - 1) * step
-        fits[side] = _compare(
-            leads, median, weights, span, first + m * slide, 1 + m * stretch, sums
-        )
-    return move + step * (fits[2] - fits[0]) / (2 * (2 * fits[1] - fits[0] - fits[2]) + 1e-30)
+        beyond = fit(move - step if back else move + step)
+        before, here, after = (beyond, before, here) if back else (here, after, beyond)
+    return move + step * (after - before) / (2 * (2 * here - before - after) + 1e-30)
 
 
 @part

@@ -55,7 +55,7 @@ def features(medians: MedianBeats) -> Floats:
 def qrs_chances(medians: MedianBeats, network: Network) -> tuple[Floats, Floats]:
     """(groups, TIMES_MS): the chance that the QRS begins at each time, and that it ends there."""
     inputs = features(medians)
-    onset, end = np.moveaxis(chances_from(network(inputs)), 2, 0)
+    onset, end = (chances_from(scores.copy()) for scores in np.moveaxis(network(inputs), 2, 0))
     return onset, end * np.where(_under_way(size=inputs[..., 0], speed=inputs[..., 2]), TINY, 1)
 
 

@@ -138,11 +138,12 @@ def guide(waves: SlowWaves, network: Network, second: Network | None, max_no_p: 
     """The `second` network knows fast hearts better, and is asked about their atria."""
     filled, inputs = lengths(waves), features(waves)
     scores = network(inputs, filled).reshape(len(filled), -1, len(OUTPUTS))
-    inside = (waves.positions < FOLD * filled[:, None])[..., None]
-    t_end, p_onset = np.moveaxis(chances_from(np.where(inside, scores[..., :2], -1e9)), 2, 0)
+    inside = waves.positions < FOLD * filled[:, None]
+    t_end, p_onset = (chances_from(np.where(inside, scores[..., k], -1e9)) for k in (0, 1))
 
     def atria(scores: Floats, inside: Bools) -> Floats:
-        return chances_from((scores[..., 2:] * inside).sum(axis=1) / inside.sum(axis=1)).T[:2]
+        shares = inside / inside.sum(axis=1, keepdims=True)
+        return chances_from((shares[:, None] @ scores[..., 2:])[:, 0]).T[:2]
 
     sinus, flutter = atria(scores, inside)
     is_fast = (waves.end - waves.onset) * SLOW_STEP_MS < _FAST_MS
