@@ -30,6 +30,7 @@ def called_kernels() -> dict[str, list[tuple[str, str]]]:
     for name, module in sys.modules.items():
         if name.startswith("holterqt.") and not name.startswith("holterqt.simulate"):
             own = [f for f in vars(module).values() if is_jitted(f) and f.__module__ == name]
+            own = [f for f in own if f.stats.cache_path]  # parts have no cache of their own
             found[name] = sorted((f.__name__, repr(types)) for f in own for types in f.signatures)
             lines[name] = sum(len(inspect.getsourcelines(f.py_func)[0]) for f in own)
     return {

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,5 +30,5 @@ def test_only_the_first_rows_are_sorted(count):
     values = VALUES[0, :6000].reshape(100, 60).copy()
     values[0, :2] = np.inf, -np.inf
     expected = np.r_[np.sort(values[:count], axis=0), values[count:]]
-    _sort_columns(values, count)
+    numba.njit(lambda rows, count: _sort_columns(rows, count))(values, count)
     assert np.array_equal(values, expected)

@@ -11,7 +11,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
 
 from holterqt.machine.allocator import owns_process
 
@@ -36,16 +35,24 @@ def vector_kernel(function: Function) -> Function:
 
 
 def part(function: Function) -> Function:
-    """A part of kernels. Without an entry from Python or a cache, it takes less compiling."""
-    return register_jitable(error_model="numpy", fastmath=False)(function)
+    """A part of kernels, which Python must never call: it is compiled without an entry for that."""
+    return cast(Function, numba.njit(**_options(False, "cfunc", "cpython"))(function))
 
 
 def vector_part(function: Function) -> Function:
-    return register_jitable(error_model="numpy", fastmath=_ANY_ORDER)(function)
+    return cast(Function, numba.njit(**_options(_ANY_ORDER, "cfunc", "cpython"))(function))
+
+
+def _options(fastmath: Any, *unneeded_entries: str) -> dict[str, Any]:
+    """Options that leave an entry out are not public, so they are given only if numba has them."""
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    names = (f"no_{entry}_wrapper" for entry in unneeded_entries)
+    spared = {name: True for name in names if hasattr(known, name)}
+    return {"nogil": True, "error_model": "numpy", "fastmath": fastmath, **spared}
 
 
 def _compile(function: Function, fastmath: Any) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options = _options(fastmath, "cfunc")
     compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(OSError, RuntimeError):  # with nowhere to write, every run compiles

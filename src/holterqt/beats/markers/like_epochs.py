@@ -177,10 +177,11 @@ def _start_alike(sketches: Sketches, onset_ms: Floats, these: Ints, others: Ints
 @vector_kernel
 def _best_shifts(slopes: Ints, spans: Ints) -> Floats:
     """For each span (group, other group, start, stop): the best shift and its correlation."""
-    found, fits = np.zeros((len(spans), 2)), np.zeros(2 * _MOST_SHIFT + 1)
+    found, fits = np.empty((len(spans), 2)), np.empty(2 * _MOST_SHIFT + 1)
     leads, width = slopes.shape[1:]
     # Step by step with the leads side by side, so that each comparison is one run of numbers.
-    own, other = np.zeros((2, (width + 2 * _MOST_SHIFT) * leads), np.float32)
+    size = (width + 2 * _MOST_SHIFT) * leads
+    own, other = np.empty(size, np.float32), np.empty(size, np.float32)
     for pair in range(len(spans)):
         start = max(spans[pair, 2], 0)
         count = max(min(spans[pair, 3], width) - start, 0)

@@ -255,9 +255,11 @@ def match_p_waves(
 
     `spans` holds each median beat's first and last sample to compare, or an empty stretch.
     """
-    shifts = np.full(len(firsts), np.nan)
-    sums, weights = np.empty((len(leads), 5)), np.ones(len(leads))
+    shifts, sums, weights = np.empty(len(firsts)), np.empty((len(leads), 5)), np.empty(len(leads))
+    for lead in range(len(leads)):
+        weights[lead] = 1
     for beat in range(len(firsts)):
+        shifts[beat] = np.nan
         median, span = medians[group[beat]], (spans[group[beat], 0], spans[group[beat], 1], step)
         if span[1] - span[0] < 4 * step:
             continue
@@ -278,7 +280,7 @@ def align_and_centre(
 
     A row of each, in samples; the second counts from the beat's sample in `firsts`.
     """
-    out = np.zeros((2, len(firsts)))
+    out = np.empty((2, len(firsts)))
     area = np.empty(medians.shape[2] + 1)
     for beat in range(len(firsts)):
         median = medians[group[beat]]
