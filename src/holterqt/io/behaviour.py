@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from holterqt.common.stage import Bools, Floats
+from holterqt.machine import quick
 
 Behaviour = Literal[
     "voltage",
@@ -34,16 +35,18 @@ _LEAST_AGREEMENT = 0.15
 def behaviour_of(windows: Sequence[Floats], fs_hz: float) -> Behaviour:
     """Judged on some stretches of one channel, each a second or more long."""
     probes = np.array(windows, float)
-    steps = np.nan_to_num(np.diff(probes))
-    if not steps.any():
+    up, down = probes[:, 1:] > probes[:, :-1], probes[:, 1:] < probes[:, :-1]
+    changes = [np.count_nonzero(each) for each in up | down]
+    if not any(changes):
         return "constant"
-    levels = np.unique(probes[np.isfinite(probes)])
-    changes_per_s = np.count_nonzero(steps, axis=1).max() / steps.shape[1] * fs_hz
-    if len(levels) < _FEWEST_LEVELS or changes_per_s < _FEWEST_CHANGES_PER_S:
+    known = probes[np.isfinite(probes)]
+    # A few of the values mostly show enough levels.
+    few_levels = all(len(np.unique(some)) < _FEWEST_LEVELS for some in (known[::64], known))
+    if few_levels or max(changes) / up.shape[1] * fs_hz < _FEWEST_CHANGES_PER_S:
         return "a flag or a rate"
-    if max((steps > 0).sum(), (steps < 0).sum()) > _ONE_WAY_SHARE * np.count_nonzero(steps):
+    if max(np.count_nonzero(up), np.count_nonzero(down)) > _ONE_WAY_SHARE * sum(changes):
         return "a clock or a phase"
-    if not is_continuous(probes.ravel()):
+    if not is_continuous(known):
         return "noise"
     short, long = (_bend(probes, max(round(span_s * fs_hz), 1)) for span_s in (_SHORT_S, _LONG_S))
     sharp = (short > _LEAST_SHARPNESS * long)[long > 0]
@@ -52,22 +55,24 @@ def behaviour_of(windows: Sequence[Floats], fs_hz: float) -> Behaviour:
 
 def without_heartbeats(windows: Sequence[Floats], fs_hz: float) -> Bools:
     """Which channels show no QRS of their own, nor anything when another channel clearly does."""
-    probes = np.nan_to_num(np.array(windows, float) - np.array(windows)[:, :1])
+    probes = np.moveaxis(np.array(windows, float), 2, 0)
+    probes = quick.nan_to((probes - probes[..., :1]).astype(np.float32, order="C"))
     # The width cancels hum of 50 Hz, and the lag that of 60 Hz.
     width, lag = max(round(fs_hz / 50), 1), round(3 * fs_hz / 60)
-    sums = np.cumsum(probes, axis=1)
-    smooth = sums[:, width:] - sums[:, :-width]
-    rise, fall = (
-        smooth[:, lag:-lag] - side for side in (smooth[:, : -2 * lag], smooth[:, 2 * lag :])
-    )
-    # A QRS comes back to where it began, which a step does not.
-    peaks = np.where(rise * fall > 0, np.minimum(abs(rise), abs(fall)), 0)
-    tallest = peaks.max(axis=1)
     with np.errstate(all="ignore"):
-        usual = np.maximum(np.median(abs(rise), axis=1), 0.01 * tallest)
-        contrast = np.ma.median(np.ma.masked_invalid(tallest / usual), axis=0).filled(0)
+        sums = np.cumsum(probes, axis=2)
+        smooth = sums[..., width:] - sums[..., :-width]
+        change = smooth[..., lag:] - smooth[..., :-lag]
+        rise, fall = change[..., :-lag], -change[..., lag:]
+        # A QRS comes back to where it began, which a step does not.
+        peaks = np.minimum(abs(rise), abs(fall)) * ((rise > 0) == (fall > 0))
+        tallest = peaks.max(axis=2)
+        usual = np.maximum(quick.median(abs(rise)), 0.01 * tallest)
+        contrast = quick.nan_to(quick.known_median(tallest / usual))
         clearest = contrast.argmax()
-        flat = peaks.reshape(-1, len(contrast)).T
+        if contrast.min() >= _MOST_BY_CHANCE:
+            return np.zeros(len(contrast), bool)
+        flat = peaks.reshape(len(contrast), -1)
         agreement = np.nan_to_num(np.atleast_2d(np.corrcoef(flat))[clearest])
     is_plain = contrast[clearest] > np.maximum(_CLEAR_CONTRAST, 1.5 * contrast)
     return np.asarray(is_plain & (contrast < _MOST_BY_CHANCE) & (agreement < _LEAST_AGREEMENT))
@@ -76,13 +81,16 @@ def without_heartbeats(windows: Sequence[Floats], fs_hz: float) -> Bools:
 def _bend(probes: Floats, lag: int) -> Floats:
     """The largest second difference in each probe."""
     bends = probes[:, 2 * lag :] - 2 * probes[:, lag:-lag] + probes[:, : -2 * lag]
-    return np.asarray(np.abs(np.nan_to_num(bends)).max(axis=1))
+    return np.asarray(np.fmax.reduce(np.abs(bends, out=bends), axis=1, initial=0))
 
 
 def is_continuous(values: Floats) -> bool:
     """Whether each value lies near the one before, as samples do and a table's rows do not."""
     values = values[np.isfinite(values)]
-    return len(values) > 2 and bool(np.mean(np.diff(values) ** 2) < np.var(values))
+    if len(values) <= 2:
+        return False
+    steps, apart = np.diff(values), values - values.mean()
+    return bool(steps @ steps / len(steps) < apart @ apart / len(apart))
 
 
 def runs_along_rows(rows: Floats) -> bool:
