@@ -3,8 +3,8 @@
     python benchmarks/speed.py DATA SCRATCH [parts...]
 
 DATA holds nsrdb and nstdb. The recordings (3.5 GB) are written to SCRATCH once, and reused.
-Parts: stages, peers, processes, long, small, first; all by default. Run it on an idle machine.
-If HOLTERQT_EARLIER names the `src` of another version, `processes` compares with that one.
+Parts: peers, processes, long, small, first; all by default. Run it on an idle machine.
+If HOLTERQT_EARLIER names the `src` of another version, `processes` and `first` run it too.
 """
 
 import os
@@ -14,11 +14,11 @@ import sys
 import tempfile
 import time
 import warnings
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
 from cost import timed
+from peers import neurokit_fastest
 from recordings import DAY_S, noisy_holter
 
 import holterqt
@@ -79,49 +79,6 @@ def seconds(work: Callable[[], object]) -> float:
     return cost.wall_s
 
 
-def stages() -> None:
-    """On one thread, so that the parts add up."""
-    from holterqt import pipeline
-    from holterqt.beats import chunk, measure
-    from holterqt.report.page import render_report
-    from holterqt.signal.condition import Conditioner
-
-    spent: dict[str, float] = defaultdict(float)
-
-    def watch(owner: object, name: str, stage: str) -> None:
-        original = getattr(owner, name)
-
-        def watched(*arguments: object, **options: object) -> object:
-            start = time.perf_counter()
-            outcome = original(*arguments, **options)
-            spent[stage] += time.perf_counter() - start
-            return outcome
-
-        setattr(owner, name, watched)
-
-    watch(Conditioner, "__call__", "reading, resampling, band-pass")
-    watch(chunk.qrs_envelope, "envelope_of", "detection")
-    watch(chunk, "detect", "detection")
-    watch(chunk, "level_and_group", "grouping by shape, isoelectric correction")
-    watch(chunk.Complexes, "medians", "median beats and their markers")
-    watch(chunk, "mark", "median beats and their markers")
-    watch(chunk, "delineate", "each beat's markers")
-    watch(measure, "judge_whole", "labels, rhythm, validity")
-    watch(measure, "beat_table", "labels, rhythm, validity")
-    watch(measure, "finish_table", "labels, rhythm, validity")
-    watch(pipeline, "run", "analyses")
-    settings = holterqt.Settings().replace({"run.jobs": 1})
-    warm = holterqt.analyze(noisy_holter(DATA, duration_s=1200).recording, settings)
-    render_report(warm, warm.recording)
-    spent.clear()
-    start = time.perf_counter()
-    analysis = holterqt.analyze(recording_file("day"), settings)
-    spent["the rest"] = time.perf_counter() - start - sum(spent.values())
-    spent["report"] = seconds(lambda: render_report(analysis, analysis.recording))
-    for stage, spent_s in spent.items():
-        row(f"stage: {stage}", spent_s)
-
-
 def peers() -> None:
     import neurokit2 as nk
     import numpy as np
@@ -130,11 +87,6 @@ def peers() -> None:
 
     recording = holterqt.read(recording_file("day"))
     fs_hz, starts_s = round(recording.fs_hz), range(0, DAY_S, PIECE_S)
-
-    def fastest(lead: np.ndarray) -> None:
-        cleaned = nk.ecg_clean(lead, sampling_rate=fs_hz)
-        _, peaks = nk.ecg_peaks(cleaned, sampling_rate=fs_hz)
-        nk.ecg_delineate(cleaned, peaks, sampling_rate=fs_hz, method="prominence")
 
     def on_leads(work: Callable[[np.ndarray], object], every: int) -> float:
         pieces = [recording.read(at, at + PIECE_S).T.astype(float) for at in starts_s[::every]]
@@ -147,7 +99,8 @@ def peers() -> None:
             signal.sosfiltfilt(band, resampled, axis=0)
 
     warnings.simplefilter("ignore")
-    row("NeuroKit2, fastest path, 3 leads", on_leads(fastest, 1), "without import and reading")
+    fastest_s = on_leads(lambda lead: neurokit_fastest(lead, fs_hz), 1)
+    row("NeuroKit2, fastest path, 3 leads", fastest_s, "without import and reading")
     default_s = on_leads(lambda lead: nk.ecg_process(lead, sampling_rate=fs_hz), 24)
     row("NeuroKit2, ecg_process, 3 leads", default_s, "timed on 1 h and scaled")
     row("reading, soxr and scipy's band-pass, nothing else", seconds(floor))
@@ -174,12 +127,15 @@ def small() -> None:
 
 def first() -> None:
     print("With nothing compiled yet:")
-    with tempfile.TemporaryDirectory() as cache:
-        command("analyze", recording_file("day"), repeats=1, NUMBA_CACHE_DIR=cache)
+    for source in (os.environ.get("PYTHONPATH", ""), os.environ.get("HOLTERQT_EARLIER")):
+        if source is not None:
+            with tempfile.TemporaryDirectory() as cache:
+                options = {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": source}
+                command("analyze", recording_file("day"), repeats=1, **options)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (processes, long, small, first, peers, stages)}
+    parts = {part.__name__: part for part in (processes, long, small, first, peers)}
     if len(sys.argv) < 3 or not set(sys.argv[3:]) <= set(parts):
         raise SystemExit(__doc__)
     DATA, SCRATCH = Path(sys.argv[1]), Path(sys.argv[2])

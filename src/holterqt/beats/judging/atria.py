@@ -22,6 +22,8 @@ _LIKE_ITS_NEIGHBOURS, _SINUS_LOG_ODDS = 0.45, -4.0
 _SWAMPED, _NOISY_HALF_BEATS = 0.5, 45
 # Where before the QRS onset a P wave lies, clear of the QRS itself.
 _BEFORE_ONSET_MS = np.arange(32, 248, 8)
+# An orthonormal basis of the straight lines through those points.
+_LINE = np.linalg.qr(np.vander(_BEFORE_ONSET_MS, 2))[0].astype(np.float32)
 
 
 def over_epochs(chance: Floats, epoch: Ints, conducted_beats: Ints) -> Floats:
@@ -74,8 +76,7 @@ def p_waves(
     group; per group, the RMS in mV of what its beats have in common there."""
     offsets = _BEFORE_ONSET_MS * signal.rate // 1000
     own = np.take(smooth, onsets[:, None] - offsets, axis=1)
-    trend = np.linalg.qr(np.vander(offsets.astype(float), 2))[0].astype(np.float32)
-    own = (own - own @ trend @ trend.T).transpose(1, 0, 2)
+    own = (own - own @ _LINE @ _LINE.T).transpose(1, 0, 2)
     common_mv = np.sqrt(np.mean(beats.group_means(own) ** 2, axis=(1, 2)))
     own *= np.sqrt(beats.weights)[..., None]
     own /= np.sqrt(np.einsum("blw,blw->b", own, own))[:, None, None] + np.float32(1e-20)
