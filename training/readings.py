@@ -12,7 +12,7 @@ from altered_beats import as_medians, notched
 from folders import annotated
 from marked_beats import RATE, Record
 
-from holterqt.beats.chunk import epoch_count, measure_chunk
+from holterqt.beats.chunk import Piece, epoch_count, measure_chunks
 from holterqt.beats.judging.whole import judge_whole, without_doubles
 from holterqt.beats.markers.median_beat import mark
 from holterqt.beats.markers.reading_error import SIGNS
@@ -83,8 +83,8 @@ def _simulated(data: Path, rng: np.random.Generator) -> Iterator[tuple]:
 
 def _of_recording(key: tuple, recording, marks: pd.DataFrame, settings) -> list[FoldReadings]:
     conditioner = Conditioner(recording, settings.signal)
-    epochs = range(epoch_count(conditioner, settings))
-    if not (found := measure_chunk(conditioner, epochs, settings, None, fewest=1).found):
+    whole = Piece(conditioner, range(epoch_count(conditioner, settings)), None)
+    if not (found := measure_chunks([whole], settings, fewest=1)[0].found):
         return []
     beats, groups = without_doubles(*found)
     judged, reasons = judge_whole(beats, groups, None, settings)
