@@ -82,6 +82,15 @@ def test_a_rerun_redoes_only_the_lots_that_have_changed(
     assert (table_of(database, "--set", "qtc.formula=bazett")["method"] == "bazett_memory").all()
 
 
+def test_a_rerun_sees_a_new_signal_file_that_is_named_unlike_its_header(table_of, tmp_path):
+    (manifest := tmp_path / "manifest.csv").write_text("path\none.hea\n")
+    for qtc_ms in (400, 480):
+        simulate(duration_s=10, qtc_ms=qtc_ms).write(tmp_path / "samples.hea", overwrite=True)
+        if qtc_ms == 400:
+            (tmp_path / "samples.hea").rename(tmp_path / "one.hea")
+        assert table_of(manifest).at["one", "qtc_ms"] == pytest.approx(qtc_ms, abs=15)
+
+
 def test_files_of_one_name_in_two_folders_keep_apart(table_of, ecgs, tmp_path):
     for folder, name in (("x", "normal"), ("y", "long")):
         ecgs[name].write(tmp_path / "in" / folder / "1.ecg")

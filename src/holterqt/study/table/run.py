@@ -22,7 +22,7 @@ from holterqt.plugins.registry import in_use, packed
 from holterqt.provenance import measuring_with
 from holterqt.settings import Settings
 from holterqt.study.batch import ledger
-from holterqt.study.batch.fingerprint import settings_digest
+from holterqt.study.batch.fingerprint import settings_digest, state_of
 from holterqt.study.batch.ledger import TABLE, TABLE_CSV
 from holterqt.study.batch.manifest import read_manifest
 from holterqt.study.batch.pace import Pace
@@ -177,13 +177,15 @@ def _one_by_one(dask: "Dispatcher[Task, Done]", task: Task) -> Done:
         done = outcomes[id(single)] or all_failed(single.lot, WORKER_DIED)
         whole.rows += done.rows
         whole.passed_over |= done.passed_over
+        whole.also_read |= done.also_read
         whole.warnings += done.warnings
         whole.is_final &= done.is_final
     return whole
 
 
 def _keep(done: Done, schema: pa.Schema, part: Path) -> None:
-    notes = json.dumps([done.passed_over, dict(done.warnings.most_common(3)), done.is_final])
+    warnings = dict(done.warnings.most_common(3))
+    notes = json.dumps([done.passed_over, warnings, done.is_final, done.also_read])
     table = pa.Table.from_pylist(done.rows, schema.with_metadata({_NOTES: notes}))
     draft = part.with_suffix(".draft")
     with draft.open("wb") as file, pa.ipc.new_file(file, table.schema, options=_COMPRESSED) as out:
@@ -197,9 +199,10 @@ def _read(part: Path) -> pa.Table:
 
 def _is_final(part: Path) -> bool:
     try:
-        return bool(json.loads(_read(part).schema.metadata[_NOTES])[2])
+        *_, is_final, also_read = json.loads(_read(part).schema.metadata[_NOTES])
     except (OSError, pa.ArrowException):
         return False
+    return is_final and all(list(state_of(file)) == was for file, was in also_read.items())
 
 
 def _join(
@@ -238,7 +241,7 @@ def _row_groups(parts: Sequence[Path], tally: Tally) -> Iterator[pa.Table]:
     waiting: list[pa.Table] = []
     for part in parts:
         waiting.append(rows := _read(part))
-        passed_over, warnings, _ = json.loads(rows.schema.metadata[_NOTES])
+        passed_over, warnings, *_ = json.loads(rows.schema.metadata[_NOTES])
         tally.passed_over |= passed_over
         tally.warnings.update(warnings)
         tally.statuses.update(statuses := rows["status"].to_pylist())

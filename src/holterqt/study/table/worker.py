@@ -28,6 +28,7 @@ from holterqt.settings import Settings
 from holterqt.sources import Source
 from holterqt.study.batch.discovery import recordings_among
 from holterqt.study.batch.entry import Entry
+from holterqt.study.batch.fingerprint import state_of
 from holterqt.study.batch.job import failure_in_words, prepare_worker
 from holterqt.study.batch.ledger import DONE, FAILED, NOT_MEASURABLE
 from holterqt.study.table.columns import Row, group_column, values_in
@@ -52,6 +53,8 @@ class Done:
     passed_over: dict[str, str] = field(default_factory=dict)
     # How many ECGs have each of the warnings about the input.
     warnings: Counter[str] = field(default_factory=Counter)
+    # The size and times of each file that a header led to, which the lot need not list.
+    also_read: dict[str, list[int]] = field(default_factory=dict)
     # Not if a failure may pass, as when memory ran out. A rerun then tries the lot again.
     is_final: bool = True
     # Why the worker could do none of it.
@@ -163,6 +166,9 @@ def _rows(ecgs: Sequence[_Ecg], settings: Settings, done: Done) -> list[Row]:
 
     for place, ecg in enumerate(ecgs):
         attempt(place, partial(ecg.open, settings))
+        if isinstance(opened := outcomes[place], Recording):
+            others = (str(file) for file in opened.files if file != ecg.entry.path)
+            done.also_read |= {file: list(state_of(file)) for file in others}
     short = {
         place: each
         for place, each in outcomes.items()
