@@ -41,7 +41,7 @@ def main():
     settings = Settings()
     for count in (12, 100_000, 1_000_000):
         finish = partial(finish_table, made_up_table(count), settings)
-        beats = finish()
+        beats = finish().frame()
         edits = [Edit("relabel", r_s, label="V") for r_s in beats.r_s[:: count // 100 + 1]]
         edit = partial(apply_edits, beats, edits, settings)
         print(f"{count:9,} beats: judge {cpu_ms(finish):6.0f} ms, edit {cpu_ms(edit):6.0f} ms")
