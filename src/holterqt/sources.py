@@ -150,13 +150,13 @@ def source_of(
     settings: Settings,
     who: MeasuredBy,
 ) -> Source:
-    from holterqt.signal.layout import layout_of
+    from holterqt.signal.survey import survey
 
     about = identity | {
         "format": recording.format,
         "start": folder.strict(recording.start),
         "duration_s": recording.duration_s,
-        "signal_s": layout_of(recording).signal_s,
+        "signal_s": survey(recording, settings.signal).signal_s,
         "fs_hz": recording.fs_hz,
         "leads": list(recording.leads),
         "leads_used": list(measured.leads_used),

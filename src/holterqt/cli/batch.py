@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _Told = tuple[Counter[str], dict[str, str], dict[str, str]]
 
 SOME_FAILED = 1
-_FAILURES_SHOWN = 10
 _CORES = "Cores to use. Default: all."
 
 
@@ -83,10 +82,10 @@ def command(
         statuses, failures, lines = run(source, output, settings, asked, observer)
 
     listing = output / (ledger.TABLE if table_only else ledger.STATUS)
-    for record, message in list(failures.items())[:_FAILURES_SHOWN]:
+    for record, message in list(failures.items())[: ledger.FAILURES_SHOWN]:
         console.error(f"{record}: {message}")
-    if statuses[ledger.FAILED] > _FAILURES_SHOWN:
-        console.error(f"{statuses[ledger.FAILED] - _FAILURES_SHOWN:,} more: see {listing}.")
+    if statuses[ledger.FAILED] > ledger.FAILURES_SHOWN:
+        console.error(f"{statuses[ledger.FAILED] - ledger.FAILURES_SHOWN:,} more: see {listing}.")
     if not quiet:
         words = {
             ledger.DONE: "with a QTc",

@@ -1,4 +1,8 @@
-"""The one way in which hot loops are compiled."""
+"""The one way in which hot loops are compiled.
+
+Kernels spell out loops in place of `np.ones`, `.max()` and the like, each of which numba would
+compile anew on a first run.
+"""
 
 import logging
 import os

@@ -1,6 +1,8 @@
 """One rhythm's QTc, and what it rests on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -60,3 +62,9 @@ class Estimate:
     other_t_ends: list[OtherEnd] = field(default_factory=list)
     qtc_other_t_end_ms: float | None = None  # by the first of those
     formula_range_ms: list[float] | None = None
+
+
+def qtcs_by_other_ends(headline: Mapping[str, Any]) -> list[float]:
+    """The QTc by each other T end that a summary's headline names. Up to 0.4.0 there was one."""
+    ends_ms = [end["qtc_ms"] for end in headline.get("other_t_ends", ())]
+    return ends_ms or list(filter(None, [headline.get("qtc_other_t_end_ms")]))

@@ -13,6 +13,7 @@ from holterqt.common.wording import formula_name
 from holterqt.io.recording import Recording
 from holterqt.io.results.result import Result
 from holterqt.pages.blocks import Block, Note
+from holterqt.qtc.estimate import qtcs_by_other_ends
 from holterqt.qtc.profile import Stretch
 from holterqt.qtc.timeline import Timeline
 from holterqt.report.clock import Clock
@@ -100,9 +101,7 @@ class View(Timeline):
 
     @property
     def other_t_ends_ms(self) -> list[float]:
-        """The QTc by each other T end that the headline leaves open. Up to 0.4.0 there was one."""
-        ends_ms = [end["qtc_ms"] for end in self.headline.get("other_t_ends", ())]
-        return ends_ms or list(filter(None, [self.headline.get("qtc_other_t_end_ms")]))
+        return qtcs_by_other_ends(self.headline)
 
     @property
     def other_t_ends_away_ms(self) -> tuple[float, ...]:

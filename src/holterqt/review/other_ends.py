@@ -10,6 +10,7 @@ from holterqt.beats.judging.edits.families import median_indices
 from holterqt.common.findings import findings_in
 from holterqt.common.stage import Bools, Ints
 from holterqt.qtc.doubts.t_end import other_ends
+from holterqt.qtc.estimate import qtcs_by_other_ends
 from holterqt.review.correction import Corrected
 from holterqt.review.focus import Focus
 from holterqt.review.session import Session
@@ -58,9 +59,7 @@ def _throughout(session: Session) -> list[Offer]:
     )
     if 2 * has < had:  # an anchor has settled it since
         return []
-    # Up to version 0.4.0 a result named one end.
-    named_ms = [end["qtc_ms"] for end in headline.get("other_t_ends", ())]
-    named_ms = named_ms or list(filter(None, [headline.get("qtc_other_t_end_ms")]))
+    named_ms = qtcs_by_other_ends(headline)
     usual_ms = session.saved_qtc.headline_ms
     since_ms = 0 if session.result_is_current else usual_ms - headline["qtc_ms"]
     return [_offer(session, ms + since_ms, usual_ms, None) for ms in named_ms if usual_ms > 0]

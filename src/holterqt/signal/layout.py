@@ -12,6 +12,7 @@ from holterqt.io.limits import SHORTEST_STRIP_S
 from holterqt.io.recording import Recording
 from holterqt.signal import fir
 
+QRS_BAND_HZ = (8.0, 22.0)
 _LONGEST_PAGE_S = 20.0
 # Of two columns to a page, with some slack.
 _LONGEST_COLUMN_S = 5.6
@@ -77,7 +78,7 @@ def _same_beats(samples: Floats, names: tuple[str, ...], among: Bools, fs_hz: fl
         return among
     level = np.cumsum(np.nan_to_num(np.diff(samples)), axis=1)
     width = round(0.1 * fs_hz)
-    energy = fir.smoother(width)(fir.bandpass(fs_hz, 8.0, 22.0)(level) ** 2)[:, width:-width]
+    energy = fir.smoother(width)(fir.bandpass(fs_hz, *QRS_BAND_HZ)(level) ** 2)[:, width:-width]
     bursts = [np.sqrt(np.abs(energy[among & (columns == c)].sum(axis=0))) for c in present]
     with np.errstate(all="ignore"):
         agreement = np.corrcoef(bursts)

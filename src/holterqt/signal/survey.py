@@ -13,7 +13,7 @@ from holterqt.machine import quick
 from holterqt.settings.signal import SignalSettings
 from holterqt.signal import fir
 from holterqt.signal.chunks import stretches_s
-from holterqt.signal.layout import layout_of
+from holterqt.signal.layout import QRS_BAND_HZ, layout_of
 from holterqt.signal.mains import has_hum
 
 INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -21,7 +21,6 @@ MAX_LEADS = 12
 FASTEST_BPM = 240
 _PROBES = 64
 _PROBE_S = 5.0
-_QRS_BAND_HZ = (8.0, 22.0)
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Survey:
     mains_hz: tuple[float, ...]
     too_fast: bool
     findings: tuple[Finding, ...]
+    signal_s: float  # less than the duration where a short ECG's leads are padded
 
 
 _surveys: WeakKeyDictionary[Recording, dict[SignalSettings, Survey]] = WeakKeyDictionary()
@@ -63,12 +63,12 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
         first_s, stop_s = layout.first_s + 0.1, layout.first_s + layout.signal_s - 0.1
         probes = np.ascontiguousarray(recording.select(names).read(first_s, stop_s).T)[None]
     if probes.shape[2] < recording.fs_hz:
-        return Survey(names, 0.0, (), False, findings)
+        return Survey(names, 0.0, (), False, findings, layout.signal_s)
     alive = np.all(np.isfinite(probes), axis=2)
     probes[~alive] = 0
     probes -= probes[..., :1].copy()
     alive &= probes.any(axis=2)
-    energy = fir.bandpass(recording.fs_hz, *_QRS_BAND_HZ)(probes) ** 2
+    energy = fir.bandpass(recording.fs_hz, *QRS_BAND_HZ)(probes) ** 2
     bad, readable = _bad_probes(energy, alive, recording.fs_hz, settings)
     share = bad[readable].mean(axis=0) if readable.any() else np.zeros(len(names))
     keep = (share < settings.lead_max_bad_share) | (share == share.min())
@@ -87,7 +87,8 @@ def _survey(recording: Recording, settings: SignalSettings) -> Survey:
     qrs_mv = float(quick.median(np.ptp(fast, axis=2).max(axis=1)))
     kept_names = tuple(name for name, kept in zip(names, keep, strict=True) if kept)
     mains_hz = _mains(probes, recording.fs_hz, qrs_mv, settings)
-    return Survey(kept_names, qrs_mv, mains_hz, _too_fast(energy, recording.fs_hz), findings)
+    too_fast = _too_fast(energy, recording.fs_hz)
+    return Survey(kept_names, qrs_mv, mains_hz, too_fast, findings, layout.signal_s)
 
 
 def _preferred_leads(

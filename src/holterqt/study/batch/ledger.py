@@ -20,6 +20,8 @@ LEDGER = "batch.json"
 STATUS = "status.csv"
 PASSED_OVER = "passed_over.csv"
 TABLE, TABLE_CSV = "table.parquet", "table.csv"
+# The terminal names this many failed recordings, and points to the table for the rest.
+FAILURES_SHOWN = 10
 COHORT = "cohort"
 STATE = ".batch"
 LOTS = f"{STATE}/lots"

@@ -47,7 +47,6 @@ if TYPE_CHECKING:
 _NOTES = b"holterqt.notes"
 _ROWS_AT_ONCE = 8192
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="zstd")
-FAILURES_SHOWN = 10
 
 
 @dataclass
@@ -202,7 +201,7 @@ def _is_final(part: Path) -> bool:
         *_, is_final, also_read = json.loads(_read(part).schema.metadata[_NOTES])
     except (OSError, pa.ArrowException):
         return False
-    return is_final and all(list(state_of(file)) == was for file, was in also_read.items())
+    return is_final and all(state_of(file) == was for file, was in also_read.items())
 
 
 def _join(
@@ -246,7 +245,7 @@ def _row_groups(parts: Sequence[Path], tally: Tally) -> Iterator[pa.Table]:
         tally.warnings.update(warnings)
         tally.statuses.update(statuses := rows["status"].to_pylist())
         for place, status in enumerate(statuses):
-            if status == ledger.FAILED and len(tally.first_failures) < FAILURES_SHOWN:
+            if status == ledger.FAILED and len(tally.first_failures) < ledger.FAILURES_SHOWN:
                 tally.first_failures[rows["record"][place].as_py()] = rows["message"][place].as_py()
         if sum(map(len, waiting)) >= _ROWS_AT_ONCE or part is parts[-1]:
             yield pa.concat_tables(waiting)

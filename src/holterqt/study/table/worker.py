@@ -168,7 +168,7 @@ def _rows(ecgs: Sequence[_Ecg], settings: Settings, done: Done) -> list[Row]:
         attempt(place, partial(ecg.open, settings))
         if isinstance(opened := outcomes[place], Recording):
             others = (str(file) for file in opened.files if file != ecg.entry.path)
-            done.also_read |= {file: list(state_of(file)) for file in others}
+            done.also_read |= {file: state_of(file) for file in others}
     short = {
         place: each
         for place, each in outcomes.items()
