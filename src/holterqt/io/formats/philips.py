@@ -26,7 +26,6 @@ NAME = "Philips Sierra XML"
 _LONGEST_MS = 600_000
 _SHORTEST_PULSE_S = 0.1
 _CODE_BITS, _END_CODE = 10, 1023
-_YEARS_PER_UNIT = {"years": 1, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
 # Each value's tags in version 1.04's report, and else in 1.03's or among the cart's workings.
 _MEASUREMENTS = {
     "qt_ms": ("qtint", "meanqtint"),
@@ -192,7 +191,7 @@ def _subject(root: "Element") -> dict[str, Any]:
     born, _ = strips.compact_moment(text("age/dateofbirth").replace("-", ""))
     ages = (
         header_facts.plausible_age(int(text(f"age/{unit}")) * years)
-        for unit, years in _YEARS_PER_UNIT.items()
+        for unit, years in header_facts.YEARS_PER.items()
         if re.fullmatch(r"\d{1,5}", text(f"age/{unit}"))
     )
     of_day = header_facts.time_or_none(*map(int, clock.groups())) if clock else None

@@ -11,6 +11,7 @@ from typing import get_args
 import pandas as pd
 
 from holterqt.errors import InputError
+from holterqt.io.formats.common.header_facts import YEARS_PER
 from holterqt.io.reading import identify, record_path
 from holterqt.io.tables.reading import read_table
 from holterqt.io.tables.table import Table
@@ -49,7 +50,7 @@ _SEXES = {
 # Not "none" or "-", which are fair names for a group.
 _UNKNOWN = {"", "na", "n/a", "#n/a", "nan", "null", "?"}
 _AGE = re.compile(r"(\d+(?:[.,]\d*)?)\s*([a-z]*)\.?")
-_YEARS_PER = {"": 1, "y": 1, "a": 1, "j": 1, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
+_YEARS_PER = {"": 1, "a": 1, "j": 1} | {unit[0]: years for unit, years in YEARS_PER.items()}
 _OLDEST_YEARS = 130
 
 

@@ -1,5 +1,6 @@
-"""Reading a folder of results, keeping of each only what the cohort needs."""
+"""Reading a folder of results or a table of ECGs, keeping of each only what the cohort needs."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from holterqt.af.formulas import evenly_spread
 from holterqt.beats.column_arrays import equals
-from holterqt.common.findings import Finding, findings_in, ranked
+from holterqt.common.findings import SCOPES, Finding, findings_in, ranked
 from holterqt.common.stage import Floats, Progress
-from holterqt.errors import HolterQTError, SettingsError
+from holterqt.errors import HolterQTError, InputError, SettingsError
 from holterqt.io.results import folder as results
 from holterqt.io.results.result import Result
 from holterqt.report.verdict import Verdict, judge
@@ -22,6 +25,7 @@ from holterqt.study.batch import ledger
 from holterqt.study.batch.ledger import Row
 from holterqt.study.cohort.course import Course, course_of
 from holterqt.study.statistics.pooled import Moments
+from holterqt.study.table.columns import COLUMNS, MEASURED_BY, SETTINGS
 from holterqt.study.trail import Trail, listed_results
 
 CORRECTIONS = {
@@ -181,3 +185,46 @@ def _beat_sums(result: Result, sample_size: int) -> dict[str, BeatSums]:
                 ),
             )
     return sums
+
+
+def read_table(path: Path) -> list[Member]:
+    """From the rows of a table.parquet."""
+    try:
+        with path.open("rb") as file:
+            table = pq.ParquetFile(file)
+            notes = table.schema_arrow.metadata
+            settings = Settings().replace(json.loads(notes[SETTINGS]))
+            by = {f"measured_by.{k}": v for k, v in json.loads(notes[MEASURED_BY]).items()}
+            rows = (row for batch in table.iter_batches(4096) for row in batch.to_pylist())
+            return [_member_of_row(row, settings, by) for row in rows]
+    except (OSError, pa.ArrowException, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{path} is damaged, or is not holterqt's. Run holterqt batch --table-only again."
+        ) from None
+
+
+def _member_of_row(
+    cells: dict[str, Any], settings: Settings, measured_by: dict[str, str]
+) -> Member:
+    message = cells["message"]
+    row = Row(
+        **{name: cells[name] for name in ("record", "status", "path", "subject")},
+        message=message,
+        input="",
+        relative="",
+        groups={name: value for name, value in cells.items() if name not in COLUMNS and value},
+    )
+    if row.status == ledger.FAILED:
+        return Member(row)
+    values = {column.key: cells.get(name) for name, column in COLUMNS.items() if column.key}
+    codes = [code if code in SCOPES else "earlier_doubt" for code in cells["findings"].split()]
+    return Member(
+        row,
+        values=values | measured_by,
+        settings=settings,
+        warnings=[message] * bool(message),
+        findings=[Finding(code, message) for code in codes],
+        verdict=Verdict(cells["verdict_level"], cells["verdict"]),
+        least_qtc_ms=cells["least_qtc_ms"],
+        long_qtc_in_doubt=cells["long_qtc_in_doubt"],
+    )

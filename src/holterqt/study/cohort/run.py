@@ -32,10 +32,9 @@ from holterqt.study.cohort.chapters import (
     variability,
 )
 from holterqt.study.cohort.cohort import Cohort, Statistic
-from holterqt.study.cohort.from_table import read_table
 from holterqt.study.cohort.grouping import MOST_GROUPS, Grouping
 from holterqt.study.cohort.listing import on_long_qtc
-from holterqt.study.cohort.members import Member, read_members
+from holterqt.study.cohort.members import Member, read_members, read_table
 from holterqt.study.cohort.page import render_page
 from holterqt.study.cohort.population import own_population
 from holterqt.study.cohort.table import group_columns, recordings_table, subject_bands

@@ -4,6 +4,8 @@ from datetime import date, datetime, time
 
 from holterqt.io.tables.text_files import split_unit
 
+YEARS_PER = {"years": 1, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
+
 
 def name_and_unit(label: str) -> tuple[str, str]:
     """In a channel's label, "(1)" is its number and not a unit."""

@@ -19,7 +19,8 @@ NAME = "SCP-ECG"
 _POINTERS, _SUBJECT, _MEASUREMENTS, _LONG_RHYTHM = 0, 1, 7, 12
 _FILE_HEADER, _SECTION_HEADER = 6, 16
 _AGE, _BORN, _SEX, _DAY, _CLOCK, _END = 4, 5, 8, 25, 26, 255
-_YEARS_PER_UNIT = {1: 1, 2: 1 / 12, 3: 7 / 365.25, 4: 1 / 365.25, 5: 1 / 8766}
+# Years, months, weeks, days and hours.
+_YEARS_PER_UNIT = dict(enumerate([*header_facts.YEARS_PER.values(), 1 / 8766], 1))
 _QTC_NAMES = {1: "qtc_bazett_ms", 2: "qtc_hodges_ms"}
 
 
