@@ -4,7 +4,6 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from holterqt.beats.running import window_quantiles
-from holterqt.beats.shapes.medians import _sort_columns
 from holterqt.signal import runs
 
 # The length leaves a remainder that fills no run.
@@ -23,12 +22,20 @@ def test_a_rank_is_that_of_the_sorted_run(width, every, rank):
     ordered = np.sort(sliding_window_view(VALUES, width, axis=1)[:, ::every])
     quantiles = window_quantiles(VALUES, width, (rank + 0.5) / width, every)
     assert np.array_equal(quantiles, ordered[..., rank])
+    assert np.array_equal(runs.ranked(VALUES, width, every, rank), ordered[..., rank])
+
+
+@pytest.mark.parametrize("reach", [0, 4, 10, 16])
+def test_maxima_around_places_reach_as_far_either_way(reach):
+    values = np.abs(VALUES[0])
+    found = runs.maxima_around(values, np.arange(reach, len(values) - reach), reach)
+    assert np.array_equal(found, sliding_window_view(values, 2 * reach + 1).max(axis=1))
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 17, 32, 99])
 def test_only_the_first_rows_are_sorted(count):
-    values = VALUES[0, :6000].reshape(100, 60).copy()
+    values = np.resize(VALUES, (100, runs.COLUMNS))
     values[0, :2] = np.inf, -np.inf
     expected = np.r_[np.sort(values[:count], axis=0), values[count:]]
-    numba.njit(lambda rows, count: _sort_columns(rows, count))(values, count)
+    numba.njit(lambda rows, count: runs.sort_columns(rows, count))(values, count)
     assert np.array_equal(values, expected)

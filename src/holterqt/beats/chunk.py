@@ -22,7 +22,7 @@ from holterqt.beats.shapes.grouping import group_medians
 from holterqt.beats.shapes.medians import to_store
 from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.common.stage import Floats
-from holterqt.common.stored_medians import TIMES_MS
+from holterqt.common.stored_medians import STEP_MS, TIMES_MS
 from holterqt.plugins.registry import chosen
 from holterqt.settings import Settings
 from holterqt.signal import faults
@@ -101,11 +101,11 @@ def _measured(
     if plugin := chosen("t_end", settings):
         leads = conditioner.survey.leads
         markers = external.ended_by(plugin, markers, found, leads, settings.delineation)
-    smooth = t_lowpass(settings.signal)(signal.leads)
+    smooth = t_lowpass(settings.signal, signal.count(STEP_MS))(signal.leads)
     own, each_r_ms = delineate(signal, smooth, found, markers, settings)
     beyond = limits.outlasts_window(markers) | conditioner.survey.too_fast
     onset_s, r_ms = own.seconds(own.q_onset_ms), group_medians(each_r_ms, found.group)
-    p_wave, p_mv = p_waves(signal, smooth, np.rint(signal.index(onset_s)).astype(int), found)
+    p_wave, p_mv = p_waves(smooth, signal.index(onset_s) / signal.count(STEP_MS), found)
     firsts = found[found.firsts]
     size = np.bincount(found.group)
     stored_mv, median_beat = to_store(markers.medians, r_ms, size, firsts.epoch, fewest)

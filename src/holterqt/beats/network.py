@@ -12,7 +12,7 @@ import numpy as np
 from holterqt.beats.spans import BLOCK
 from holterqt.common.stage import Floats, Ints
 from holterqt.errors import SettingsError
-from holterqt.machine.compiled import kernel
+from holterqt.machine.convolution import Convolution
 from holterqt.settings.beats import NetworkSettings
 from holterqt.signal import fir
 
@@ -36,48 +36,34 @@ class Network:
         """With `lengths`, each row is as if it ended after so many positions."""
         rows = inputs.reshape(len(inputs), math.prod(inputs.shape[1:-1]), inputs.shape[-1])
         lengths = np.full(len(rows), rows.shape[1]) if lengths is None else lengths
-        outputs = np.zeros((*rows.shape[:2], len(self.biases[-1])), np.float32)
-        order, count = np.argsort(lengths, kind="stable"), max(BLOCK // rows.shape[1], 1)
+        outputs = np.empty((*rows.shape[:2], len(self.biases[-1])), np.float32)
+        count = max(BLOCK // rows.shape[1], 1)
         for first in range(0, len(rows), count):
-            batch = order[first : first + count]
-            width = lengths[batch].max()
-            outputs[batch, :width] = self._forward(rows[batch, :width], lengths[batch])
+            batch = slice(first, first + count)
+            outputs[batch] = self._forward(rows[batch], lengths[batch])
         return outputs.reshape(*inputs.shape[:-1], outputs.shape[2])
 
     @cached_property
-    def _hidden(self) -> list[tuple[Floats, Floats, int]]:
-        """So arranged that one product gives what a position adds to each of three positions."""
+    def _convolutions(self) -> list[Convolution | None]:
         layers = zip(self.weights[:-1], self.biases, self.dilations.tolist(), strict=False)
-        return [(np.hstack(np.split(w, 3)) if lag else w, b, lag) for w, b, lag in layers]
+        return [Convolution.of(w, b, lag) if lag else None for w, b, lag in layers]
 
     def _forward(self, inputs: Floats, lengths: Ints) -> Floats:
         """From (rows, positions, channels)."""
         state = np.zeros((*inputs.shape[:2], len(self.biases[0])), np.float32)
-        for side_by_side, biases, dilation in self._hidden:
-            parts = inputs.reshape(-1, inputs.shape[2]) @ side_by_side
-            _add_layer(parts.reshape(*inputs.shape[:2], -1), biases, dilation, lengths, state)
+        for index, convolution in enumerate(self._convolutions):
+            if convolution:
+                convolution.add(inputs, lengths, state)
+            else:
+                sums = self._dense(index, inputs)
+                state += np.maximum(sums, 0, out=sums)
             inputs = state
-        scores = state.reshape(-1, state.shape[2]) @ self.weights[-1] + self.biases[-1]
-        return scores.reshape(*state.shape[:2], -1)
+        return self._dense(-1, state)
 
-
-@kernel
-def _add_layer(parts: Floats, biases: Floats, dilation: int, lengths: Ints, state: Floats) -> None:
-    """Sum each position's parts, and add what passes the ReLU to the state."""
-    width = np.uint64(len(biases))
-    for row in range(len(state)):
-        for at in range(lengths[row]):
-            # Beyond the row's ends a position reads itself, and counts that for nothing.
-            has_before = dilation > 0 and at >= dilation
-            has_after = dilation > 0 and at + dilation < lengths[row]
-            before, after = at - dilation * has_before, at + dilation * has_after
-            one, other = np.float32(has_before), np.float32(has_after)
-            middle = width if dilation else np.uint64(0)
-            last = middle + middle
-            for i in range(width):
-                total = biases[i] + parts[row, at, middle + i]
-                total += one * parts[row, before, i] + other * parts[row, after, last + i]
-                state[row, at, i] += total if total > 0 else np.float32(0)
+    def _dense(self, index: int, inputs: Floats) -> Floats:
+        sums = inputs.reshape(-1, inputs.shape[2]) @ self.weights[index]
+        sums += self.biases[index]
+        return sums.reshape(*inputs.shape[:2], -1)
 
 
 def chances_from(scores: Floats) -> Floats:

@@ -8,15 +8,13 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-
-from holterqt.machine.allocator import owns_process
 
 try:
     from numba.core.caching import FunctionCache
@@ -25,7 +23,6 @@ except ImportError:  # it is not public; without it, `_compile` takes numba's pl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
-_BLAS = "scipy.linalg.cython_blas"
 
 
 def kernel(function: Function) -> Function:
@@ -39,24 +36,23 @@ def vector_kernel(function: Function) -> Function:
 
 
 def part(function: Function) -> Function:
-    """A part of kernels, which Python must never call: it is compiled without an entry for that."""
-    return cast(Function, numba.njit(**_options(False, "cfunc", "cpython"))(function))
+    """A part of kernels. Python must never call it, and it can neither make nor return an array.
+
+    So it is compiled without an entry for Python, and without counting references to its arrays.
+    """
+    options = _options(False, no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
+    return cast(Function, numba.njit(**options)(function))
 
 
-def vector_part(function: Function) -> Function:
-    return cast(Function, numba.njit(**_options(_ANY_ORDER, "cfunc", "cpython"))(function))
-
-
-def _options(fastmath: Any, *unneeded_entries: str) -> dict[str, Any]:
-    """Options that leave an entry out are not public, so they are given only if numba has them."""
+def _options(fastmath: Any, **savings: bool) -> dict[str, Any]:
+    """The options that save something are not public, so they are given only if numba has them."""
     known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
-    names = (f"no_{entry}_wrapper" for entry in unneeded_entries)
-    spared = {name: True for name in names if hasattr(known, name)}
+    spared = {name: value for name, value in savings.items() if hasattr(known, name)}
     return {"nogil": True, "error_model": "numpy", "fastmath": fastmath, **spared}
 
 
 def _compile(function: Function, fastmath: Any) -> Function:
-    options = _options(fastmath, "cfunc")
+    options = _options(fastmath, no_cfunc_wrapper=True)
     compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         with suppress(OSError, RuntimeError):  # with nowhere to write, every run compiles
@@ -80,13 +76,26 @@ def _give_our_cache(compiled: Any, function: Callable[..., Any]) -> bool:
 class _ForgivingCache(FunctionCache):
     """numba's own cache ends the run when one of its files is damaged or the disk is full."""
 
-    def load_overload(self, *what: Any, **how: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         # Unpickling a damaged file can raise anything.
-        with suppress(Exception), _without_blas():
-            found = super().load_overload(*what, **how)
+        with suppress(Exception):
+            load = self._load_overload if self._starts_lightly(context) else super().load_overload
+            found = load(signature, context)
             # Two processes that save a kernel at once, for other types, can mix up their files.
-            return found if found.signature.args == tuple(what[0]) else None
+            return found if found.signature.args == tuple(signature) else None
         return None
+
+    def _starts_lightly(self, context: Any) -> bool:
+        """Before loading, numba would import all that it can compile, and much of SciPy.
+
+        Our kernels need only its memory management. False if that cannot be started alone.
+        """
+        with suppress(ImportError, AttributeError, TypeError):
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return hasattr(self, "_load_overload")
+        return False
 
     def save_overload(self, *what: Any, **how: Any) -> None:
         try:
@@ -97,23 +106,6 @@ class _ForgivingCache(FunctionCache):
             with suppress(OSError):
                 self.flush()
                 super().save_overload(*what, **how)
-
-
-@contextmanager
-def _without_blas() -> Iterator[None]:
-    """numba's start would import much of SciPy, only to see whether it has a BLAS.
-
-    No kernel needs one, and numba looks again for any function that does.
-    """
-    # Only at that start, when no other thread of ours could be importing it.
-    hidden = owns_process.is_set() and not sys.modules.keys() & {_BLAS, "numba.np.arraymath"}
-    if hidden:
-        sys.modules[_BLAS] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:
-            del sys.modules[_BLAS]
 
 
 def _cache_of(function: Callable[..., Any]) -> FunctionCache:

@@ -53,9 +53,9 @@ class Conditioned:
         return np.searchsorted(found, stop) - np.searchsorted(found, start)
 
 
-def t_lowpass(settings: SignalSettings) -> fir.Filter:
-    """What a conditioned lead goes through before its T wave is measured."""
-    return fir.lowpass(settings.fs_hz, settings.t_lowpass_hz, below_hz=settings.lowpass_hz)
+def t_lowpass(settings: SignalSettings, step: int = 1) -> fir.Filter:
+    """What a conditioned lead goes through before its T wave is measured, at every `step`."""
+    return fir.lowpass(settings.fs_hz, settings.t_lowpass_hz, step, settings.lowpass_hz)
 
 
 class Conditioner:

@@ -11,25 +11,22 @@ from functools import cache, lru_cache
 import numpy as np
 
 from holterqt.common.stage import Floats, Ints
-from holterqt.machine.compiled import kernel, part, vector_part
+from holterqt.machine import lanes
+from holterqt.machine.compiled import kernel, part
 
 _BLOCK = 2048
-_LEAST_BLOCK = 128
-_UNROLL = 8
+_LANES = 64
 _RATE_TOLERANCE = 1e-3
 
 
-@vector_part
+@part
 def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> None:
-    """total[i] = sum(taps[k] * source[places[k] + i]), eight taps to a pass."""
-    for k in range(0, len(taps), _UNROLL):
-        a, b, c, d, e, f, g, h = taps[k : k + _UNROLL]
-        p, q, r, s, t, u, v, w = places[k : k + _UNROLL]
-        for j in range(len(total)):
-            i = np.uint64(j)
-            early = a * source[p + i] + b * source[q + i] + c * source[r + i] + d * source[s + i]
-            late = e * source[t + i] + f * source[u + i] + g * source[v + i] + h * source[w + i]
-            total[j] = early + late + total[j] if k else early + late
+    """total[i] = sum(taps[k] * source[places[k] + i])"""
+    for i in range(0, len(total), _LANES):
+        sums = lanes.zeros(_LANES)
+        for k in range(len(taps)):
+            sums += taps[k] * lanes.load(source, (places[k] + i,), _LANES)
+        lanes.store(total, (i,), sums)
 
 
 @part
@@ -88,8 +85,7 @@ class Filter:
     @classmethod
     def from_phases(cls, phases: Floats, down: int, lead_in: int) -> "Filter":
         """Row j of `phases` weighs the input, from `lead_in` samples back, for output j."""
-        count = -(-np.count_nonzero(phases, axis=1).max() // _UNROLL) * _UNROLL
-        phases = np.pad(phases, ((0, 0), (0, _UNROLL)))
+        count = np.count_nonzero(phases, axis=1).max()
         lags = np.argsort(phases == 0, axis=1, kind="stable")[:, :count]
         return cls(np.take_along_axis(phases, lags, axis=1).astype(np.float32), lags, down, lead_in)
 
@@ -107,7 +103,7 @@ class Filter:
         out = np.empty((len(rows), -(-rows.shape[1] * self.up // self.down)), np.float32)
         # Whole vectors only, so that every sample is summed by the same instructions.
         steps = min(_BLOCK // self.down, -(-out.shape[1] // self.up))
-        block = max(-(-steps // _LEAST_BLOCK), 1) * _LEAST_BLOCK
+        block = max(-(-steps // _LANES), 1) * _LANES
         _polyphase(rows, self.taps, *_layout(self, block), out)
         return out.reshape(*samples.shape[:-1], out.shape[1])
 
@@ -116,7 +112,7 @@ class Filter:
 def _layout(of: Filter, block: int) -> tuple[Ints, Ints]:
     """Where each tap reads among the branches, and the sizes that `_polyphase` works with."""
     length = block + int(of.lags.max()) // of.down
-    places = (of.lags % of.down * length + of.lags // of.down).astype(np.uint64)
+    places = of.lags % of.down * length + of.lags // of.down
     return places, np.array([of.down, of.lead_in, block, length])
 
 

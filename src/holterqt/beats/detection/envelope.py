@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holterqt.beats.running import window_quantiles
 from holterqt.beats.spans import TINY
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
@@ -91,7 +90,8 @@ def envelope_of(signal: Conditioned) -> Envelope:
     floor = background + peak / _CLEAR_RATIO + _SMALL_LEAD * (peak * trust).max(axis=0)
     weight = np.where(dead, np.float32(0), trust * (peak / floor) ** 2)
     weight /= weight.sum(axis=0) + TINY
-    bands = {name: _combined(energy, weight / peak) for name, energy in energies.items()}
+    scale, smooth = np.repeat(weight / peak, _BLOCK, axis=1), fir.smoother(_SMOOTH_CELLS)
+    bands = {name: smooth(np.einsum("lc,lc->c", each, scale)) for name, each in energies.items()}
     return Envelope(outline, bands, lead_energy, peak, background, weight)
 
 
@@ -120,9 +120,4 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     step = _BLOCK // _TICK
     margin = (ticks - step) // 2
     mirrored = quick.pad(energy, margin, ticks - step - margin, "symmetric")
-    return peak, high / low, window_quantiles(mirrored, ticks, 0.35, step)
-
-
-def _combined(energy: Floats, scale: Floats) -> Floats:
-    blocks = energy.reshape(len(energy), -1, _BLOCK)
-    return fir.smoother(_SMOOTH_CELLS)(np.einsum("lbc,lb->bc", blocks, scale).ravel())
+    return peak, high / low, runs.ranked(mirrored, ticks, step, int(0.35 * ticks))

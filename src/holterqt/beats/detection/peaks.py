@@ -13,8 +13,8 @@ from holterqt.beats.network import Network, load_network
 from holterqt.beats.shapes import grouping
 from holterqt.beats.spans import TINY
 from holterqt.common.stage import Bools, Floats, Ints
-from holterqt.machine import quick
 from holterqt.settings.beats import DetectionSettings, NetworkSettings
+from holterqt.signal import runs
 from holterqt.signal.condition import CELLS_PER_S
 
 # Times are in cells of 8 ms, on which the networks were trained. A peak is the highest this far.
@@ -35,14 +35,8 @@ class Peaks:
     features: Floats
 
 
-def _running_max(values: Floats, reach: int) -> Floats:
-    padded = quick.pad(values, reach, reach, "edge")
-    width = 1
-    while width < 2 * reach + 1:
-        step = min(width, 2 * reach + 1 - width)
-        padded = np.maximum(padded[:-step], padded[step:])
-        width += step
-    return padded
+def _highest_near(values: Floats, cells: Ints, reach: int) -> Floats:
+    return runs.maxima_around(values, cells.ravel(), reach).reshape(cells.shape)
 
 
 def _log(ratio: Floats) -> Floats:
@@ -54,9 +48,10 @@ def find_peaks(envelope: Envelope, qrs_mv: float, settings: DetectionSettings) -
     """The envelope's peaks, each described without reference to gain or polarity."""
     low, mid, high = (envelope.bands[name] for name in ("low", "mid", "high"))
     energy = mid + np.float32(0.15) * low
-    is_peak = (energy == _running_max(energy, _PEAK_REACH)) & (mid > settings.min_height**2)
-    is_peak[1:] &= energy[1:] > energy[:-1]
-    cells = np.flatnonzero(is_peak[EDGE:-EDGE]) + EDGE
+    is_summit = mid > settings.min_height**2
+    is_summit[1:-1] &= (energy[1:-1] > energy[:-2]) & (energy[1:-1] >= energy[2:])
+    cells = np.flatnonzero(is_summit[EDGE:-EDGE]) + EDGE
+    cells = cells[energy[cells] == _highest_near(energy, cells, _PEAK_REACH)]
     at, own = cells[:, None], mid[cells, None]
     weight, peak = envelope.at(envelope.weight, cells), envelope.at(envelope.peak, cells)
     heights = envelope.lead_heights(cells)
@@ -75,10 +70,10 @@ def find_peaks(envelope: Envelope, qrs_mv: float, settings: DetectionSettings) -
         mid[at + np.append(near, -near[::-1])] / own,
         low[at + side] / own,
         high[at + side] / own,
-        _running_max(low, 16)[at + np.array([-36, 36])] / own,
-        _running_max(high, 16)[at + np.array([-36, 36])] / own,
-        _running_max(mid, 4)[at + np.append(middling, -middling[::-1])] / own,
-        _running_max(mid, 16)[at + np.append(far, -far)] / own,
+        _highest_near(low, at + np.array([-36, 36]), 16) / own,
+        _highest_near(high, at + np.array([-36, 36]), 16) / own,
+        _highest_near(mid, at + np.append(middling, -middling[::-1]), 4) / own,
+        _highest_near(mid, at + np.append(far, -far), 16) / own,
     ]
     return Peaks(cells, _log(np.hstack(ratios).astype(np.float32)))
 

@@ -6,9 +6,9 @@ from holterqt.beats.column_arrays import Beats, equals, numbers
 from holterqt.beats.running import running_mean
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.common.stage import Bools, Floats, Ints
+from holterqt.common.stored_medians import STEP_MS
 from holterqt.settings.sequence import RhythmSettings
 from holterqt.signal.baseline import cosine
-from holterqt.signal.condition import Conditioned
 
 # The weights of the epochs around, since one median beat can show a wave by chance.
 _VOTES = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
@@ -69,13 +69,12 @@ def sinus_log_odds(table: Beats) -> Floats:
     return _SINUS_LOG_ODDS * (shares_it & (numbers(table, "sinus_chance") > _SURELY_SINUS))
 
 
-def p_waves(
-    signal: Conditioned, smooth: Floats, onsets: Ints, beats: Complexes
-) -> tuple[Floats, Floats]:
+def p_waves(smooth: Floats, onsets: Floats, beats: Complexes) -> tuple[Floats, Floats]:
     """Per beat, the correlation of the stretch before its QRS with the mean of the others in its
     group; per group, the RMS in mV of what its beats have in common there."""
-    offsets = _BEFORE_ONSET_MS * signal.rate // 1000
-    own = np.take(smooth, onsets[:, None] - offsets, axis=1)
+    own = np.take(
+        smooth, np.rint(onsets).astype(int)[:, None] - _BEFORE_ONSET_MS // STEP_MS, axis=1
+    )
     own = (own - own @ _LINE @ _LINE.T).transpose(1, 0, 2)
     common_mv = np.sqrt(np.mean(beats.group_means(own) ** 2, axis=(1, 2)))
     own *= np.sqrt(beats.weights)[..., None]

@@ -16,6 +16,7 @@ from holterqt.beats.spans import CLEAR_OF_QRS_MS, SCATTER_MS, TINY
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.common.stored_medians import STEP_MS
 from holterqt.machine.compiled import kernel
+from holterqt.machine.lanes import load, root, store, zeros
 from holterqt.settings.beats import DelineationSettings
 
 # A loss of less than this share of the speed is noise, and does not part two descents.
@@ -30,6 +31,7 @@ _TANGENT_REACH_MS = (-40, 60)
 # A lead's own descent is looked for at these times from the steepest point. It begins to count at
 # the first of these shares of the fastest lead's speed, and counts in full from the second.
 _LEAD_SEARCH_MS, _CLEAR_LEAD = np.arange(-24, _LONGEST_HALF_MS, STEP_MS), (0.3, 0.55)
+_LANES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,16 +155,18 @@ def _steepest_tangents(
     leads_mv: Floats, beat: Ints, level_mv: Floats, spans: Ints, threshold: float
 ) -> Floats:
     """A row of what `_tangents` unpacks for each span (ST start, steepest, slows), in points."""
-    found, height = np.zeros((len(beat), 8), np.float32), np.empty(leads_mv.shape[2], np.float32)
+    found = np.empty((len(beat), 8), np.float32)
+    height = np.empty(leads_mv.shape[2] + _LANES, np.float32)
     for i in range(len(beat)):
-        leads, st, steepest, slows = leads_mv[beat[i]], spans[i, 0], spans[i, 1], spans[i, 2]
+        st, steepest, slows = spans[i, 0], spans[i, 1], spans[i, 2]
         first = max(st, steepest - _LONGEST_HALF_MS // STEP_MS)
-        last = min(slows + _TANGENT_REACH_MS[1] // STEP_MS, len(height) - 1)
-        for at in range(first - 2, last + 1):
-            power = 0.0
-            for lead in range(len(leads)):
-                power += (leads[lead, at] - level_mv[i, lead]) ** 2
-            height[at] = np.sqrt(power / len(leads))
+        last = min(slows + _TANGENT_REACH_MS[1] // STEP_MS, leads_mv.shape[2] - 1)
+        for at in range(first - 2, last + 1, _LANES):
+            power = zeros(_LANES)
+            for lead in range(leads_mv.shape[1]):
+                mv = load(leads_mv, (beat[i], lead, at), _LANES, last + 1 - at) - level_mv[i, lead]
+                power += mv * mv
+            store(height, (at,), root(power / leads_mv.shape[1]))
         # The magnitude can be steepest a little before or after the vector is fastest.
         touch = start = max(min(2 * steepest - slows, last - 2), first)
         stop = min(slows + 3, last - 1)
@@ -179,8 +183,9 @@ def _steepest_tangents(
         drop = max(height[under] - height[min(under + 1, last)], 1e-9)
         found[i, 0], found[i, 1], found[i, 2] = touch + height[touch] / fall, touch, peak
         found[i, 3] = under + min(max((height[under] - low) / drop, 0.0), 1.0)
-        found[i, 4], found[i, 5] = height[touch], 0
-        for at in range(first, touch + 1):
-            found[i, 5] = max(found[i, 5], height[at])
+        highest = height[peak]
+        for at in range(first, peak):
+            highest = height[at] if height[at] > highest else highest
+        found[i, 4], found[i, 5] = height[touch], highest
         found[i, 6], found[i, 7] = fall, start < touch < stop - 1
     return found

@@ -11,6 +11,7 @@ from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.complexes import Complexes
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS, P_WAVE_MS, SLOW_STEP_MS
 from holterqt.common.stage import Floats, Ints
+from holterqt.common.stored_medians import STEP_MS
 from holterqt.io.results.columns import RULES
 from holterqt.machine import quick
 from holterqt.settings import Settings
@@ -52,15 +53,25 @@ class BeatMarkers(Rows):
 def delineate(
     signal: Conditioned, smooth: Floats, beats: Complexes, markers: Markers, settings: Settings
 ) -> tuple[BeatMarkers, Floats]:
-    """`smooth` is the low-passed signal. Also gives where each R lies on its median beat, in ms."""
+    """`smooth` is the low-passed signal, with a sample every `STEP_MS`.
+
+    Also gives where each R lies on its median beat, in ms.
+    """
     medians, group, rules = markers.medians, beats.group, settings.delineation
     first, ms = beats.anchor - medians.anchor, 1000 / signal.fs_hz
+    step = medians.count(STEP_MS)
     bounds = medians.sample(np.column_stack([markers.onset_ms, markers.qrs_end.at_ms])).clip(1)
     lag, r = matching.align_and_centre(
         signal.leads, first, group, medians.leads, bounds, beats.weights
     )
-    found = _match_t_waves(smooth, first, lag, beats, markers, medians.time_ms(r), settings)
-    p_shift = _match_p_waves(smooth, first + lag, group, markers)
+    slow_first, skipped = np.divmod(first, step)
+    slow_lag = (skipped + lag) / step
+    found = _match_t_waves(
+        smooth, slow_first, slow_lag, beats, markers, medians.time_ms(r), settings
+    )
+    for name in matching.PLACES:
+        found[name] = step * found[name] - skipped
+    p_shift = step * _match_p_waves(smooth, slow_first + slow_lag, group, markers)
 
     def from_r_ms(place: Floats) -> Floats:
         return ((place - r) * ms).astype(np.float32)
@@ -106,9 +117,9 @@ def _match_p_waves(smooth: Floats, first: Floats, group: Ints, markers: Markers)
     medians, p_ms = markers.smooth, markers.guide.p_onset_ms
     stop_ms = np.minimum(p_ms + P_WAVE_MS, markers.onset_ms - CLEAR_OF_QRS_MS / 2)
     spans = quick.nan_to(medians.sample(np.column_stack([p_ms - _BEFORE_P_MS, stop_ms])))
-    step, limit = medians.count(SLOW_STEP_MS), float(medians.count(P_WAVE_MS / 2))
+    limit = float(medians.count(P_WAVE_MS / 2))
     return matching.match_p_waves(
-        smooth, first, group, medians.leads, spans.clip(0).astype(np.int64), step, limit
+        smooth, first, group, medians.leads, spans.clip(0).astype(np.int64), limit
     )
 
 
@@ -125,7 +136,8 @@ def _match_t_waves(
     # A plug-in may end the wave before its descent is over, which is still what is matched.
     end_ms = np.maximum(markers.t_end.end_ms, markers.candidates.descent.slows_ms[:, 0])[group]
     st_ms = markers.waves.st_ms[group]
-    room_ms = np.minimum(medians.time_ms(beats.next_onset - first), medians.end_ms[group])
+    next_ms = (beats.next_onset - beats.anchor) * 1000 / markers.medians.rate
+    room_ms = np.minimum(next_ms, markers.medians.end_ms[group])
     stop_ms = np.clip(room_ms - P_ROOM_MS, end_ms + _TAIL_MS[0], end_ms + _TAIL_MS[1])
     latest_ms = t.touch_ms - 2 * SLOW_STEP_MS
     times_ms = {
@@ -141,8 +153,7 @@ def _match_t_waves(
     for name, time_ms in times_ms.items():
         plans[name] = medians.sample(time_ms)
     limits = (
-        medians.count(SLOW_STEP_MS),
-        medians.count(settings.delineation.tangent_reach_ms),
+        max(medians.count(settings.delineation.tangent_reach_ms), 1),
         float(medians.count(settings.template.max_shift_ms)),
     )
     level_ms = markers.tangent.level_ms

@@ -1,15 +1,17 @@
 """What is found once in the slow waves of median beats, and read by every later step."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from holterqt.beats.markers.wave_guide import Guide
-from holterqt.beats.shapes.medians import BEFORE_MS, MedianBeats
+from holterqt.beats.shapes.medians import BEFORE_MS
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.common.stored_medians import STEP_MS
 from holterqt.machine import quick
+from holterqt.machine.compiled import kernel
 from holterqt.signal.baseline import magnitude
 
 
@@ -37,14 +39,13 @@ class Geometry:
 
 
 def geometry_of(
-    smooth: MedianBeats, onset_ms: Floats, qrs_end_ms: Floats, guide: Guide
+    leads_mv: Floats, onset_ms: Floats, qrs_end_ms: Floats, next_qrs_ms: Floats, guide: Guide
 ) -> Geometry:
     """From low-passed median beats, their QRS bounds, and the guide's word on their P waves."""
-    leads_mv = np.ascontiguousarray(smooth.leads[..., :: smooth.count(STEP_MS)])
     velocity = quick.gradient(leads_mv) / STEP_MS
     st_ms = qrs_end_ms + CLEAR_OF_QRS_MS
     p_room_ms = onset_ms - guide.p_onset_ms + CLEAR_OF_QRS_MS / 2
-    next_p_ms = np.maximum(smooth.end_ms - quick.nan_to(p_room_ms, P_ROOM_MS), st_ms)
+    next_p_ms = np.maximum(next_qrs_ms - quick.nan_to(p_room_ms, P_ROOM_MS), st_ms)
     before_p_mv = read(leads_mv, np.arange(len(leads_mv)), next_p_ms)[..., None]
     return Geometry(
         times_ms=STEP_MS * np.arange(leads_mv.shape[2], dtype=np.float32) - BEFORE_MS,
@@ -55,7 +56,7 @@ def geometry_of(
         st_ms=st_ms,
         has_p=np.isfinite(guide.p_onset_ms),
         next_p_ms=next_p_ms,
-        next_qrs_ms=smooth.end_ms,
+        next_qrs_ms=next_qrs_ms,
     )
 
 
@@ -66,8 +67,19 @@ def point_at(time_ms: Floats, step_ms: float = STEP_MS) -> Floats:
 
 def read(curves: Floats, beat: Ints, at_ms: Floats, step_ms: float = STEP_MS) -> Floats:
     """The curves of these beats at a time, or at a row of times, for each. Leads come last."""
-    at = np.clip(point_at(at_ms, step_ms), 0, curves.shape[-1] - 1.001)
-    below, beat = at.astype(int), np.expand_dims(beat, tuple(range(1, at.ndim)))
-    left, right = curves[beat, ..., below], curves[beat, ..., below + 1]
-    share = (at - below).astype(np.float32)
-    return left + np.expand_dims(share, tuple(range(at.ndim, left.ndim))) * (right - left)
+    at = np.clip(point_at(at_ms, step_ms), 0, curves.shape[-1] - 1.001).astype(float)
+    rows = np.ascontiguousarray(curves, np.float32).reshape(len(curves), -1, curves.shape[-1])
+    found = np.empty((*at.shape, *curves.shape[1:-1]), np.float32)
+    beat = np.repeat(beat.astype(np.int64), math.prod(at.shape[1:]))
+    _between_points(rows, beat, at.ravel(), found.reshape(at.size, rows.shape[1]))
+    return found
+
+
+@kernel
+def _between_points(curves: Floats, beat: Ints, at: Floats, found: Floats) -> None:
+    for i in range(len(at)):
+        below = int(at[i]) if at[i] >= 0 else 0  # NaN gives NaN
+        share = np.float32(at[i] - below)
+        for lead in range(curves.shape[1]):
+            left, right = curves[beat[i], lead, below], curves[beat[i], lead, below + 1]
+            found[i, lead] = left + share * (right - left)

@@ -70,8 +70,8 @@ def sketches_of(markers: Markers, r_ms: Floats) -> Sketches:
     at = np.rint(medians.sample(r_ms[:, None] + _BEFORE_R_MS)).astype(int).clip(0)
     start = np.take_along_axis(medians.leads, at[:, None], axis=2) * scale
     # Slopes over four steps, which noise disturbs less than those over one.
-    step = medians.count(SLOW_STEP_MS)
-    waves = markers.smooth.leads[..., medians.anchor - 2 * step :: step]
+    step = markers.smooth.count(SLOW_STEP_MS)
+    waves = markers.smooth.leads[..., markers.smooth.anchor - 2 * step :: step]
     slopes = ((waves[..., 4:] - waves[..., :-4]) * scale).clip(-4, 4) * (2**13 - 1)
     return Sketches(
         start.clip(-9, 9).astype(np.float16), slopes.astype(np.int16), markers.waves.st_ms, r_ms

@@ -2,6 +2,8 @@
 
 The match only says where to look, and what baseline is left under the T wave. It leaves the T end
 free to lie wherever the beat has it, so QT stays a measurement of that beat.
+
+P and T waves are matched on low-passed leads with a sample every `STEP_MS`, the QRS at full rate.
 """
 
 from typing import Any
@@ -10,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqt.common.stage import Floats, Ints
-from holterqt.machine.compiled import kernel, part, vector_part
+from holterqt.machine.compiled import kernel, part
+from holterqt.machine.lanes import if_below, load, ramp, root, store, total, zeros
 
 # One record for each beat. Kernels take and give these, as they cannot build dataclasses.
 Records = NDArray[Any]
@@ -44,16 +47,22 @@ OUTCOME = np.dtype(
         ("own_end", float),
     ]
 )
+PLACES = ("shift", "stretch", "own_peak", "own_touch", "own_end")
 # A beat's P wave is the median beat's if they correlate this well.
 _LIKE_P = 0.6
+# The steps by which a match climbs, in samples.
+_ROUGH, _MIDDLING, _FINE = 2.0, 1.5, 1.0
+# A comparison needs so many samples: of the baseline after a T wave, and of a P wave.
+_LEAST_TAIL, _LEAST_P = 4, 8
+_LANES = 8
 
 
-@vector_part
+@part
 def _compare(
     leads: Floats,
     median: Floats,
     weights: Floats,
-    span: tuple[int, int, int],
+    span: tuple[int, int],
     origin: float,
     scale: float,
     sums: Floats,
@@ -62,29 +71,36 @@ def _compare(
 
     Leaves per lead in `sums`: both means, both variances and the covariance.
     """
-    start, stop, step = span
-    each = 1 / ((stop - start + step - 1) // step)
+    start, stop = span
+    each, drift, whole = 1 / (stop - start), (scale - 1) * ramp(_LANES), int(origin + 0.5)
     together, own, typical = 0.0, 1e-30, 1e-30
-    whole = int(origin)
     for lead in range(len(leads)):
-        x, y, xx, yy, xy = 0.0, 0.0, 0.0, 0.0, 0.0
-        for j in range(start, stop, step):
-            # Most comparisons only slide, and then every point lies as far between two samples.
+        # Counted from their first samples, the values are small enough for single precision.
+        x0, y0 = leads[lead, int(origin + scale * start)], median[lead, start]
+        xs = ys = xxs = yys = xys = zeros(_LANES)
+        for j in range(start, stop, _LANES):
+            # Most comparisons only slide, and then every point lies as far from a sample.
             if scale == 1:
-                below, share = whole + j, origin - whole
+                at, lag = whole + j, drift + (origin - whole)
             else:
-                below = int(origin + scale * j)
-                share = origin + scale * j - below
-            left, right = leads[lead, np.uint64(below)], leads[lead, np.uint64(below + 1)]
-            value, usual = left + share * (right - left), median[lead, np.uint64(j)]
-            x += value
-            y += usual
-            xx += value * value
-            yy += usual * usual
-            xy += value * usual
-        x, y = x * each, y * each
-        xx, yy, xy = xx * each - x * x, yy * each - y * y, xy * each - x * y
-        sums[lead, 0], sums[lead, 1], sums[lead, 2], sums[lead, 3], sums[lead, 4] = x, y, xx, yy, xy
+                at = int(origin + scale * j + (scale - 1) * _LANES / 2 + 0.5)
+                lag = drift + (origin + scale * j - at)
+            # There the beat is read on the parabola through that sample and its neighbours.
+            left, right = load(leads, (lead, at - 1), _LANES), load(leads, (lead, at + 1), _LANES)
+            middle = load(leads, (lead, at), _LANES)
+            value = middle - x0 + 0.5 * lag * (right - left + lag * (left + right - 2 * middle))
+            if j + _LANES <= stop:
+                usual = load(median, (lead, j), _LANES) - y0
+            else:
+                inside = if_below(ramp(_LANES), stop - j, 1)
+                usual = inside * (load(median, (lead, j), _LANES, stop - j) - y0)
+                value *= inside
+            xs, ys = xs + value, ys + usual
+            xxs, yys, xys = xxs + value * value, yys + usual * usual, xys + value * usual
+        x, y = total(xs) * each, total(ys) * each
+        xx, yy, xy = total(xxs) * each - x * x, total(yys) * each - y * y, total(xys) * each - x * y
+        sums[lead, 0], sums[lead, 1] = x + x0, y + y0
+        sums[lead, 2], sums[lead, 3], sums[lead, 4] = xx, yy, xy
         together += weights[lead] * xy
         own += weights[lead] * xx
         typical += weights[lead] * yy
@@ -96,7 +112,7 @@ def _best_move(
     leads: Floats,
     median: Floats,
     weights: Floats,
-    span: tuple[int, int, int],
+    span: tuple[int, int],
     motion: tuple[float, float, float],
     move: float,
     steps: tuple[float, float],
@@ -152,15 +168,13 @@ def _own_tangent(
     """The tangent on the beat's own magnitude, steepest within `reach` of where it is expected."""
     touch = int(plan["touch"] + out["shift"] + 0.5)
     start = max(min(int(plan["peak"] + out["shift"]), touch) - reach - 1, 0)
-    count = min(touch + reach + 2 - start, len(curve))
-    for i in range(count):
-        curve[i] = 0
-    for lead in range(len(leads)):
-        source, level = leads[lead, first + start :], np.float32(levels[lead])
-        for i in range(count):
-            curve[i] += (source[i] - level) * (source[i] - level)
-    for i in range(count):
-        curve[i] = np.sqrt(curve[i] / np.float32(len(leads)))
+    count = min(touch + reach + 2 - start, len(curve) - _LANES)
+    for i in range(0, count, _LANES):
+        power = zeros(_LANES)
+        for lead in range(len(leads)):
+            mv = load(leads, (lead, first + start + i), _LANES) - levels[lead]
+            power += mv * mv
+        store(curve, (i,), root(power / len(leads)))
     best = touch - start
     out["matched_height"] = curve[best]
     for i in range(max(touch - start - reach, 1), count - 1):
@@ -187,39 +201,37 @@ def match_t_waves(
     group: Ints,
     medians: Floats,
     plans: Records,
-    limits: tuple[int, int, float],
+    limits: tuple[int, float],
     outcomes: Records,
 ) -> None:
     """Fill in each beat's outcome. `leads` and `medians` are low-passed.
 
     A beat's sample in `firsts`, plus its lag, lines up with its median beat's first sample.
-    `limits` holds, in samples, the step between compared points and the reaches of the tangent
-    and of the match.
+    `limits` holds, in samples, the reaches of the tangent and of the match.
     """
-    step, reach, limit = limits
+    reach, limit = limits
     sums, weights = np.empty((len(leads), 5)), np.empty(len(leads))
-    curve = np.empty(medians.shape[2] + 2 * reach + 4, np.float32)
+    curve = np.empty(medians.shape[2] + 2 * reach + 4 + _LANES, np.float32)
     for beat in range(len(firsts)):
         plan, median, out = plans[beat], medians[group[beat]], outcomes[beat]
         if not plan["stop"] > plan["touch"]:
             continue
         first, stop = firsts[beat] + lags[beat], int(plan["stop"])
-        descent, sliding = (int(plan["descent_start"]), stop, step), (first, 1.0, 0.0)
+        descent, sliding = (int(plan["descent_start"]), stop), (first, 1.0, 0.0)
         for lead in range(len(leads)):
             weights[lead] = 1
         shift = 0.0
-        # First roughly, on every other point, and then finely.
-        for climb, span in ((1.0 * step, (descent[0], stop, 2 * step)), (0.5 * step, descent)):
-            move = _best_move(leads, median, weights, span, sliding, shift, (climb, limit), sums)
+        for step in (_ROUGH, _FINE):
+            move = _best_move(leads, median, weights, descent, sliding, shift, (step, limit), sums)
             shift = 0.0 if np.isnan(move) else move
             _compare(leads, median, weights, descent, first + shift, 1.0, sums)
             out["gain"], out["misfit"], out["raw_misfit"] = _weigh_leads(sums, weights)
 
-        whole = (int(plan["st_start"]), stop, 3 * step // 2)
+        whole = (int(plan["st_start"]), stop)
         lever = 1 / (plan["t_end"] - plan["onset"])
         stretching = (first, -plan["onset"] * lever, lever)
         stretch = _best_move(
-            leads, median, weights, whole, stretching, shift, (0.75 * step, limit), sums
+            leads, median, weights, whole, stretching, shift, (_MIDDLING, limit), sums
         )
         m = shift if np.isnan(stretch) else stretch
         _compare(leads, median, weights, whole, first + m * stretching[1], 1 + m * lever, sums)
@@ -234,7 +246,7 @@ def match_t_waves(
         out["shift"], out["stretch"] = shift + lags[beat], stretch + lags[beat]
 
         # Where the T wave has ended, what the beat has more than the median beat is baseline.
-        tail = (int(min(plan["t_end"], stop - 2 * step)), stop, step)
+        tail = (int(min(plan["t_end"], stop - _LEAST_TAIL)), stop)
         _compare(leads, median, weights, tail, first + shift, 1.0, sums)
         for lead in range(len(leads)):
             weights[lead] = sums[lead, 0] - out["gain"] * sums[lead, 1]
@@ -248,7 +260,6 @@ def match_p_waves(
     group: Ints,
     medians: Floats,
     spans: Ints,
-    step: int,
     limit: float,
 ) -> Floats:
     """How far each beat's P wave lies after its median beat's; NaN if it has none like it.
@@ -260,11 +271,11 @@ def match_p_waves(
         weights[lead] = 1
     for beat in range(len(firsts)):
         shifts[beat] = np.nan
-        median, span = medians[group[beat]], (spans[group[beat], 0], spans[group[beat], 1], step)
-        if span[1] - span[0] < 4 * step:
+        median, span = medians[group[beat]], (spans[group[beat], 0], spans[group[beat], 1])
+        if span[1] - span[0] < _LEAST_P:
             continue
         sliding = (firsts[beat], 1.0, 0.0)
-        move = _best_move(leads, median, weights, span, sliding, 0.0, (0.75 * step, limit), sums)
+        move = _best_move(leads, median, weights, span, sliding, 0.0, (_MIDDLING, limit), sums)
         if np.isnan(move):
             continue
         if _compare(leads, median, weights, span, firsts[beat] + move, 1.0, sums) > _LIKE_P:
@@ -281,28 +292,33 @@ def align_and_centre(
     A row of each, in samples; the second counts from the beat's sample in `firsts`.
     """
     out = np.empty((2, len(firsts)))
-    area = np.empty(medians.shape[2] + 1)
+    area = np.empty(medians.shape[2] + 1 + _LANES, np.float32)
     for beat in range(len(firsts)):
-        median = medians[group[beat]]
         start, stop = int(bounds[group[beat], 0]), int(bounds[group[beat], 1]) + 2
-        count = stop - start
-        for i in range(count + 1):
-            area[i] = 0.0
+        count, first, own = stop - start, firsts[beat] + start, group[beat]
+        for i in range(0, count + 1, _LANES):
+            store(area, (i,), zeros(_LANES))
         along, steepness = 0.0, 1e-30
         for lead in range(len(leads)):
-            own, typical = leads[lead, firsts[beat] + start - 1 :], median[lead, start - 1 :]
-            a, b, offset, rise = 0.0, 0.0, 0.0, 0.0
-            for i in range(count):
-                value, usual = own[i + 1], typical[i + 1]
-                slope = typical[i + 2] - typical[i] + own[i + 2] - own[i]
-                a += (usual - value) * slope
-                b += slope * slope
-                offset += usual - value
-                rise += slope
-                area[i + 1] += value * value
+            a = b = offset = rise = zeros(_LANES)
+            for i in range(0, count, _LANES):
+                left = count - i
+                value = load(leads, (lead, first + i), _LANES, left)
+                apart = load(medians, (own, lead, start + i), _LANES, left) - value
+                slope = load(leads, (lead, first + i + 1), _LANES, left)
+                slope -= load(leads, (lead, first + i - 1), _LANES, left)
+                slope += load(medians, (own, lead, start + i + 1), _LANES, left)
+                slope -= load(medians, (own, lead, start + i - 1), _LANES, left)
+                a, b, offset, rise = (
+                    a + apart * slope,
+                    b + slope * slope,
+                    offset + apart,
+                    rise + slope,
+                )
+                store(area, (i + 1,), load(area, (i + 1,), _LANES) + value * value)
             weight = weights[beat, lead]
-            along += weight * (a - offset * rise / count)
-            steepness += weight * (b - rise * rise / count)
+            along += weight * (total(a) - total(offset) * total(rise) / count)
+            steepness += weight * (total(b) - total(rise) ** 2 / count)
         out[0, beat] = min(max(4 * along / steepness, -2.0), 2.0)
         for i in range(count):
             area[i + 1] = area[i] + np.sqrt(area[i + 1])

@@ -17,6 +17,7 @@ from holterqt.beats.rows import Rows
 from holterqt.beats.shapes.medians import AFTER_MS, BEFORE_MS, MedianBeats
 from holterqt.beats.spans import CLEAR_OF_QRS_MS, P_ROOM_MS
 from holterqt.common.stage import Bools, Floats
+from holterqt.common.stored_medians import STEP_MS
 from holterqt.settings import Settings
 from holterqt.signal.baseline import magnitude
 from holterqt.signal.condition import t_lowpass
@@ -24,7 +25,7 @@ from holterqt.signal.condition import t_lowpass
 
 @dataclass(frozen=True)
 class Markers(Qrs):
-    smooth: MedianBeats  # low-passed
+    smooth: MedianBeats  # low-passed, with a sample every `STEP_MS`
     guide: Guide
     waves: Geometry
     candidates: Candidates
@@ -45,8 +46,10 @@ def mark(medians: MedianBeats, settings: Settings, *, atria: bool = True) -> Mar
     first = load_network("waves", settings.networks)
     second = load_network("atria", settings.networks) if atria else None
     guidance = guide(slow_waves(medians, *bounds_ms, qrs.qrs_mv), first, second, quality.max_no_p)
-    smooth = replace(medians, leads=t_lowpass(settings.signal)(medians.leads))
-    waves = geometry_of(smooth, *bounds_ms, guidance)
+    step = medians.count(STEP_MS)
+    slow = t_lowpass(settings.signal, step)(medians.leads)
+    smooth = MedianBeats(slow, medians.anchor // step, medians.end // step, medians.rate // step)
+    waves = geometry_of(slow, *bounds_ms, medians.end_ms, guidance)
     candidates = t_candidates(waves, guidance, settings)
     hidden = guidance.no_t > quality.max_no_t
     # Where no descent can be trusted, the whole ST-T must be low. It holds more noise than a wave.

@@ -10,9 +10,9 @@ import numpy as np
 
 from holterqt.beats.markers.chances import closeness
 from holterqt.beats.markers.descents import Descents
-from holterqt.beats.markers.geometry import Geometry, read
+from holterqt.beats.markers.geometry import Geometry, point_at, read
 from holterqt.beats.markers.wave_guide import Guide
-from holterqt.beats.spans import TINY
+from holterqt.beats.spans import SLOW_STEP_MS, TINY
 from holterqt.common.stage import Floats, Ints
 from holterqt.signal.baseline import cosine
 
@@ -22,6 +22,8 @@ _LEAST_CHANCE = 1e-3
 _LEAST_FALL = 0.2
 # A claim this weak gets half of the chance that nothing else claims.
 _FAINT_CLAIM = np.float32(1e-4)
+# Beyond these steps from an end, its claim on the guide's chance is nil.
+_CLAIMED = np.arange(-10, 11)
 # The two descents of a notched T wave lie at most so many strokes apart. The term fades in or out
 # over these ranges: of the slower one's share of the fastest stroke, of the cosine between them, of
 # the second's speed over the first's, and of the time between them.
@@ -47,9 +49,13 @@ def network(seen: Evidence) -> Floats:
     size = (
         _share_of_most(np.maximum(descents.tangent.slope, _LEAST_FALL * descents.speed), beat) ** 2
     )
-    claims = closeness(seen.guide.times_ms - seen.end_ms[:, None]) * size[:, None]
-    claims /= np.add.reduceat(claims, _firsts(beat))[beat] + _FAINT_CLAIM
-    return np.log((claims * seen.guide.t_end[beat]).sum(axis=1) + _LEAST_CHANCE)
+    chance, times_ms = seen.guide.t_end, seen.guide.times_ms
+    near = np.rint(point_at(seen.end_ms, SLOW_STEP_MS)).astype(int)[:, None] + _CLAIMED
+    there = near.clip(0, len(times_ms) - 1)
+    claims = closeness(times_ms[there] - seen.end_ms[:, None]) * size[:, None] * (near == there)
+    places = beat[:, None] * len(times_ms) + there
+    claims = claims / (np.bincount(places.ravel(), claims.ravel())[places] + _FAINT_CLAIM)
+    return np.log((claims * chance.take(places)).sum(axis=1) + _LEAST_CHANCE)
 
 
 def wave_to_come(seen: Evidence) -> Floats:

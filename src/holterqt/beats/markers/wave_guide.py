@@ -91,8 +91,8 @@ def features(waves: SlowWaves) -> Floats:
     lag = _SWING_MS // SLOW_STEP_MS
     held = quick.pad(leads, lag, lag, "edge")
     swing = magnitude(held[..., lag:] - held[..., :-lag]) / t_height
-    since_qrs = waves.positions - waves.qrs_end[:, None]
-    to_next = waves.end[:, None] - waves.positions
+    marks = np.array([waves.onset, waves.qrs_end, waves.end], np.float32)[..., None]
+    since_onset, since_qrs, since_end = waves.positions.astype(np.float32) - marks
     curves = [
         on_log_scale(height / qrs),
         height / t_height,
@@ -108,18 +108,18 @@ def features(waves: SlowWaves) -> Floats:
         swing[:, lag:],
         np.log(t_height / qrs) / 2 + 0.7,
         np.log(p_height / qrs) / 2 + 1.2,
-        np.tanh((waves.positions - waves.onset[:, None]) / 6),
+        np.tanh(since_onset / 6),
         np.tanh(since_qrs / 6),
         since_qrs / 80,
-        np.minimum(to_next / 40, 1),
+        np.minimum(since_end / -40, 1),
         np.log(np.maximum(waves.end[:, None] / NO_WAVE_POSITION - 0.9, 0.1)),
         np.tanh(np.abs(waves.positions - NO_WAVE_POSITION) / 2),
     ]
-    stacked = np.empty((*height.shape, len(curves)), np.float32)
+    stacked = np.empty((len(leads), len(curves), height.shape[1]), np.float32)
     for index, curve in enumerate(curves):
-        stacked[..., index] = curve
+        stacked[:, index] = curve
     np.clip(stacked, -2, 2, out=stacked)
-    return stacked.reshape(len(leads), -1, FOLD * len(curves))
+    return stacked.swapaxes(1, 2).reshape(len(leads), -1, FOLD * len(curves))
 
 
 def _along_highest(leads: Floats, height: Floats, least_mv: Floats) -> tuple[Floats, Floats]:

@@ -8,13 +8,16 @@ from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
-from holterqt.machine.compiled import kernel, vector_part
+from holterqt.machine.compiled import kernel, part
+from holterqt.machine.lanes import load, ramp, store, total, zeros
 from holterqt.settings.beats import ShapeSettings
 from holterqt.signal.baseline import cosine
 from holterqt.signal.condition import Conditioned
 
 # In samples of the outline (4 ms): the stretch compared, and how far it may slide.
 BEFORE, WIDTH, REACH = 22, 48, 14
+# The shifts are tried side by side, in whole vectors.
+_SHIFTS = 32
 # A shape is common in an epoch from this many beats on. Fewer make a poor median beat.
 COMMON = 3
 # In noise every beat founds a shape, so of the lone ones only so many are tried.
@@ -37,36 +40,28 @@ class Grouping:
     shapes: Floats  # (groups, leads, WIDTH), the mean outlines
 
 
-@vector_part
+@part
 def _cut(outline: Floats, position: int, out: Floats) -> None:
     """The stretch around a position, less each lead's mean and slope."""
-    middle = np.float32((WIDTH - 1) / 2)
+    line = ramp(WIDTH) - (WIDTH - 1) / 2
     for lead in range(len(outline)):
-        source = outline[lead, position - BEFORE :]
-        mean, slope = np.float32(0), np.float32(0)
-        for i in range(WIDTH):
-            mean += source[i]
-            slope += source[i] * (np.float32(i) - middle)
-        mean /= np.float32(WIDTH)
-        slope /= np.float32(WIDTH * (WIDTH * WIDTH - 1) / 12)
-        for i in range(WIDTH):
-            out[lead, i] = source[i] - mean - slope * (np.float32(i) - middle)
+        values = load(outline, (lead, position - BEFORE), WIDTH)
+        slope = total(values * line) / (WIDTH * (WIDTH * WIDTH - 1) / 12)
+        store(out, (lead, 0), values - total(values) / WIDTH - slope * line)
 
 
-@vector_part
+@part
 def _match(
     outline: Floats, position: int, weights: Floats, shape: Floats, cut: Floats, dots: Floats
 ) -> tuple[float, float, float]:
     """The best position, correlation and distance of a beat against a shape; fills `cut`."""
-    for k in range(2 * REACH + 1):
-        dots[k] = 0
+    sums, first = zeros(_SHIFTS), position - BEFORE - REACH
     for lead in range(len(outline)):
-        source = outline[lead, position - BEFORE - REACH :]
-        for k in range(2 * REACH + 1):
-            dot = np.float32(0)
-            for i in range(WIDTH):
-                dot += shape[lead, i] * source[np.uint64(k + i)]
-            dots[k] += weights[lead] * dot
+        of_lead = zeros(_SHIFTS)
+        for i in range(WIDTH):
+            of_lead += shape[lead, i] * load(outline, (lead, first + i), _SHIFTS, 2 * REACH + 1)
+        sums += weights[lead] * of_lead
+    store(dots, (0,), sums)
     best = REACH
     for k in range(1, 2 * REACH):
         if dots[k] > dots[best]:
@@ -77,12 +72,9 @@ def _match(
     _cut(outline, position + best - REACH, cut)
     own, other = 1e-30, 1e-30
     for lead in range(len(outline)):
-        a, b = np.float32(0), np.float32(0)
-        for i in range(WIDTH):
-            a += cut[lead, i] * cut[lead, i]
-            b += shape[lead, i] * shape[lead, i]
-        own += weights[lead] * a
-        other += weights[lead] * b
+        ours, theirs = load(cut, (lead, 0), WIDTH), load(shape, (lead, 0), WIDTH)
+        own += np.float64(weights[lead]) * total(ours * ours)
+        other += np.float64(weights[lead]) * total(theirs * theirs)
     top = dots[best] + rise * fraction / 4
     at = position + best - REACH + fraction
     return at, top / np.sqrt(own * other), max(1 - 2 * top / (own + other), 0.0)
@@ -94,7 +86,7 @@ def correlations(outline: Floats, positions: Ints, weights: Floats, others: Ints
     out = np.empty(others.shape, np.float32)
     shape = np.empty((len(outline), WIDTH), np.float32)
     cut = np.empty((len(outline), WIDTH), np.float32)
-    dots = np.empty(2 * REACH + 1, np.float32)
+    dots = np.empty(_SHIFTS, np.float32)
     for i in range(len(positions)):
         _cut(outline, positions[i], shape)
         for j in range(others.shape[1]):
@@ -114,7 +106,7 @@ def _gather(
 ) -> int:
     """Each beat joins the first shape near enough, or founds one. Returns how many there are."""
     cut = np.empty((len(outline), WIDTH), np.float32)
-    dots = np.empty(2 * REACH + 1, np.float32)
+    dots = np.empty(_SHIFTS, np.float32)
     count = 0
     for i in range(len(positions)):
         found = -1
@@ -130,8 +122,9 @@ def _gather(
         group[i] = found
         sizes[found] += 1
         for lead in range(len(outline)):
-            for j in range(WIDTH):
-                shapes[found, lead, j] += (cut[lead, j] - shapes[found, lead, j]) / sizes[found]
+            mean = load(shapes, (found, lead, 0), WIDTH)
+            mean += (load(cut, (lead, 0), WIDTH) - mean) * (1 / sizes[found])
+            store(shapes, (found, lead, 0), mean)
     return count
 
 
@@ -150,7 +143,7 @@ def _settle(
 ) -> None:
     """Move each beat to the commonest shape that takes it; note its position and distance."""
     cut = np.empty((len(outline), WIDTH), np.float32)
-    dots = np.empty(2 * REACH + 1, np.float32)
+    dots = np.empty(_SHIFTS, np.float32)
     for i in range(len(positions)):
         own = group[i]
         for k in by_size:

@@ -7,15 +7,16 @@ import numpy as np
 from holterqt.beats.spans import QRS_CORE_MS
 from holterqt.common.stage import Floats, Ints
 from holterqt.common.stored_medians import STEP_MS, TIMES_MS
+from holterqt.machine import quick
 from holterqt.machine.compiled import kernel, part
+from holterqt.machine.lanes import if_below, load, ramp, store, total, zeros
 from holterqt.signal import fir
 from holterqt.signal.condition import Conditioned
 from holterqt.signal.faults import MISSING, OUTSIDE
+from holterqt.signal.runs import COLUMNS, sort_columns
 
 # A median beat covers this stretch around the QRS: a long PR, and the longest QT.
 BEFORE_MS, AFTER_MS = 384, 1216
-# The processor sorts this many samples at a time.
-_VECTOR = 32
 # It keeps the shape of the QRS, and lies below what the stored points can hold.
 _LOWPASS_HZ = 90.0
 
@@ -78,67 +79,37 @@ def median_beats(
 
 
 @part
-def _flip_negatives(bits: Ints) -> None:
-    """Makes the bits of floats sort as the floats do, and undoes that. Integers sort far faster."""
-    for j in range(len(bits)):
-        bits[j] ^= (bits[j] >> 31) & 0x7FFFFFFF
-
-
-@part
-def _sort_columns(values: Floats, count: int) -> None:
-    """Sort the first `count` rows within each column.
-
-    It is Batcher's sorting network, whose fixed steps let all columns be sorted at once.
-    """
-    rows = values.view(np.int32)
-    _flip_negatives(rows.ravel())
-    run, shift = 1, 1
-    while run < count:
-        gap = run
-        while gap >= 1:
-            for start in range(gap % run, count - gap, 2 * gap):
-                for i in range(start, min(start + gap, count - gap)):
-                    if i >> shift == (i + gap) >> shift:
-                        upper, lower = rows[i], rows[i + gap]
-                        for j in range(len(upper)):
-                            a, b = upper[j], lower[j]
-                            upper[j], lower[j] = min(a, b), max(a, b)
-            gap //= 2
-        run, shift = 2 * run, shift + 1
-    _flip_negatives(rows.ravel())
-
-
-@part
 def _gather_rows(
-    lead: Floats, faults: Ints, zero_width: int, beats: Ints, rows: Floats, present: Ints
+    lead: Floats, faults: Ints, zero_width: int, beats: Ints, blocks: Floats, present: Floats
 ) -> int:
     """Fill rows with the beats that the lead shows, and count at each sample those that reach it.
 
-    Beyond its end a row holds a value that sorts last. Returns how many rows there are.
+    `blocks` is (blocks of samples, rows, COLUMNS). Returns how many rows there are.
     """
     cell, count = len(lead) // len(faults), 0
     unreadable = MISSING | OUTSIDE if len(beats) > 1 else MISSING
+    for block in range(len(blocks)):
+        store(present, (block * COLUMNS,), zeros(COLUMNS))
     for beat in range(len(beats)):
         first, length, zero_at = beats[beat, 0], beats[beat, 1], beats[beat, 2]
-        flags = faults[zero_at // cell : (first + length) // cell]
+        flags, seen = faults[zero_at // cell : (first + length) // cell], np.uint8(0)
         for at in range(len(flags)):
+            seen = np.uint8(seen | flags[at])
+        for at in range(len(flags) if seen & unreadable else 0):
             if flags[at] & unreadable:
                 length = (zero_at // cell + at) * cell - first
                 break
         if length <= zero_at + zero_width - first:
             continue
-        zero = np.float32(0)
-        for j in range(zero_width):
-            zero += lead[zero_at + j] / np.float32(zero_width)
-        source, row, beyond = lead[first : first + length], rows[count], rows[count, length:]
-        for j in range(len(source)):
-            row[j] = source[j] - zero
-        for j in range(len(beyond)):
-            beyond[j] = 1e30
-        present[length - 1] += 1
+        zero = total(load(lead, (zero_at,), COLUMNS, zero_width)) / zero_width
+        for block in range(len(blocks)):
+            at = block * COLUMNS
+            there = if_below(ramp(COLUMNS), length - at, 1)
+            values = load(lead, (first + at,), COLUMNS, length - at) - zero
+            # Beyond its end a row holds a value that sorts last.
+            store(blocks, (block, count, 0), values + (1 - there) * 1e30)
+            store(present, (at,), load(present, (at,), COLUMNS) + there)
         count += 1
-    for j in range(len(present) - 1, 0, -1):
-        present[j - 1] += present[j]
     return count
 
 
@@ -147,31 +118,28 @@ def _middle_means(
     leads: Floats, faults: Ints, zero_width: int, beats: Ints, bounds: Ints, out: Floats, ends: Ints
 ) -> None:
     for group in range(len(out)):
-        own = beats[bounds[group] : bounds[group + 1]]
-        width = 0
+        own, width = beats[bounds[group] : bounds[group + 1]], 0
         for beat in range(len(own)):
             width = max(width, own[beat, 1])
-        # Whole vectors only, since what is left over of a row is sorted one sample at a time.
-        rows = np.empty((len(own), -(-width // _VECTOR) * _VECTOR), np.float32)
-        lowest, highest = np.empty(width, np.float32), np.empty(width, np.float32)
+        blocks = np.empty((-(-width // COLUMNS), len(own), COLUMNS), np.float32)
+        present = np.empty(len(blocks) * COLUMNS, np.float32)
+        means = np.empty(len(present), np.float32)
         for lead in range(len(leads)):
-            present, target = np.zeros(width, np.int32), out[group, lead]
-            count = _gather_rows(leads[lead], faults[lead], zero_width, own, rows, present)
-            _sort_columns(rows, count)
-            for j in range(width):
-                lowest[j] = (present[j] + 1) >> 2
-                highest[j] = present[j] - lowest[j]
-            for rank in range(count - (count + 1) // 4):
-                row, place = rows[rank], np.float32(rank)
-                for j in range(width):
-                    value = row[j]
-                    kept = (lowest[j] <= place) & (place < highest[j])
-                    target[j] += value if kept else np.float32(0)
-            end = 0
+            count = _gather_rows(leads[lead], faults[lead], zero_width, own, blocks, present)
+            for block in range(len(blocks)):
+                sort_columns(blocks[block], count)
+                there = load(present, (block * COLUMNS,), COLUMNS)
+                sums = kept = zeros(COLUMNS)
+                for rank in range(count - (count + 1) // 4):
+                    # At either end, (there + 1) // 4 are left out.
+                    keep = if_below(there, 4 * rank + 3, if_below((4 * rank + 1.5) / 3, there, 1))
+                    sums, kept = sums + keep * load(blocks, (block, rank, 0), COLUMNS), kept + keep
+                store(means, (block * COLUMNS,), sums / kept)
+            end, last = 0, np.float32(0)
             while end < width and 2 * present[end] >= max(count, 1):
-                target[end] /= highest[end] - lowest[end]
+                out[group, lead, end] = last = means[end]
                 end += 1
-            last, held = target[end - 1] if end else np.float32(0), target[end:]
+            held = out[group, lead, end:]
             for j in range(len(held)):
                 held[j] = last
             ends[group] = max(ends[group], end)
@@ -186,10 +154,12 @@ def to_store(
     kept = size >= np.minimum(fewest, largest[epoch])
     step = medians.count(STEP_MS)
     first = np.rint(medians.sample(r_ms[kept] + TIMES_MS[0])).astype(int)
-    at = first[:, None, None] + np.arange(step * len(TIMES_MS))
-    aligned = np.take_along_axis(medians.leads[kept], at.clip(0, medians.leads.shape[2] - 1), 2)
+    width, leads = step * len(TIMES_MS), medians.leads[kept]
+    before, after = max(-first.min(), 0), max(first.max() + width - leads.shape[2], 0)
+    windows = quick.windows(quick.pad(leads, before, after, "edge"), width)
+    aligned = windows[np.arange(len(leads)), :, first + before]
     samples = fir.lowpass(medians.rate, _LOWPASS_HZ, step)(aligned)
-    beyond = at[..., ::step] >= medians.end[kept, None, None]
+    beyond = np.arange(0, width, step) >= (medians.end[kept] - first)[:, None, None]
     index = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
     most = np.finfo(np.float16).max
     return np.where(beyond, np.nan, samples.clip(-most, most)).astype(np.float16), index
