@@ -7,8 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
-
 from holterqt import pipeline, sources
 from holterqt.common.findings import Finding, findings_in
 from holterqt.common.stage import Progress
@@ -17,6 +15,7 @@ from holterqt.io.recording import Recording
 from holterqt.io.results import folder as folders
 from holterqt.io.results.result import Result
 from holterqt.io.tables.edits import EDITS_FILE, Edit, EditsFile, read_edits_file, write_edits
+from holterqt.machine.deferred import pd
 from holterqt.reopening import reopen
 from holterqt.settings import Settings
 from holterqt.sources import Input, Source
@@ -247,7 +246,7 @@ def measure_beats(
     settings: Settings | FilePath | None = None,
     *,
     progress: Progress | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The beat table: one row per detected beat, the rejected ones included.
 
     Warnings about the input, such as a repaired header, are in the table's `attrs["warnings"]`.

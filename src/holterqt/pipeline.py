@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from holterqt import summary
 from holterqt.beats.column_arrays import Table, equals, numbers
-from holterqt.beats.judging.edits import Editor, apply_edits, pins
-from holterqt.beats.judging.edits.editor import COUNTS
 from holterqt.common.findings import findings_in
 from holterqt.common.stage import Origin, Progress, StageResult, no_progress, skipped
 from holterqt.common.version import FORMAT_VERSION, __version__
@@ -21,8 +18,9 @@ from holterqt.io.results.columns import Columns
 from holterqt.io.results.folder import read_result, read_summary, strict
 from holterqt.io.results.packing import packed_columns
 from holterqt.io.results.result import Result
-from holterqt.io.tables.edits import EDITS_FILE, Edit, digest_of, read_edits, trail_of
+from holterqt.io.tables.edits import COUNTS, EDITS_FILE, Edit, digest_of, read_edits, trail_of
 from holterqt.machine.allocator import release_freed_memory
+from holterqt.machine.deferred import pd
 from holterqt.reopening import reopen
 from holterqt.sources import Source
 
@@ -69,6 +67,8 @@ def analysed(
     """The source as edited, and all that is found in it, as plain values."""
     table, found = Table.of(source.beats), StageResult({"edits": dict.fromkeys(COUNTS, 0)})
     if edits or "edited" in table:
+        from holterqt.beats.judging.edits import apply_edits
+
         edited = apply_edits(
             table.frame(), edits, source.settings, source.medians, source.recording
         )
@@ -92,6 +92,8 @@ def analysed(
 
 def pinned(edits: Sequence[Edit], folder: Path) -> list[Edit]:
     """The edits, with each anchor that has no pins held where the folder's result has it."""
+    from holterqt.beats.judging.edits import Editor, pins
+
     with suppress(InputError, SettingsError):  # a folder with no result has nothing to go by
         edits = pins.as_kept(edits, read_summary(folder))
         if any(edit.action == "anchor" and not edit.pins_ms for edit in edits):
@@ -111,6 +113,8 @@ def follows(result: Result, edits: Sequence[Edit]) -> bool:
     # Version 0.1.0 only counted them. But the same edits change the same beats in the same way.
     if made_under.get("total", 0) != len(edits):
         return False
+    from holterqt.beats.judging.edits import apply_edits
+
     again = apply_edits(result.beats, edits, result.settings, result.medians).beats
     if not edits or len(again) != len(result.beats):
         return not edits
@@ -129,7 +133,7 @@ def follows_its_edits(result: Result, folder: Path) -> bool:
         return False
 
 
-def _qtc_table(beats: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+def _qtc_table(beats: "pd.DataFrame", columns: Columns) -> "pd.DataFrame":
     """Only an array that stands under several names is copied, so that each is its own column."""
     first_name = {id(values): name for name, values in reversed(columns.items())}
     own = {

@@ -12,8 +12,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import pandas as pd
-
 from holterqt.beats.column_arrays import Beats, Table
 from holterqt.common.findings import Finding, entries, findings_in
 from holterqt.common.stage import Progress
@@ -22,7 +20,7 @@ from holterqt.errors import InputError, SettingsError
 from holterqt.io.recording import Recording
 from holterqt.io.results import folder
 from holterqt.io.results.checksum import checksum
-from holterqt.io.tables.clock import from_iso
+from holterqt.machine.deferred import pd
 from holterqt.plugins.registry import in_use
 from holterqt.provenance import MeasuredBy, measured_by, measuring_with
 from holterqt.qtc.convention import convention_of
@@ -44,7 +42,7 @@ if TYPE_CHECKING:
     from holterqt.beats.judging.single_leads import SingleLeads
     from holterqt.beats.measure import MeasuredBeats
 
-Input: TypeAlias = Recording | pd.DataFrame | str | PathLike[str]
+Input: TypeAlias = "Recording | pd.DataFrame | str | PathLike[str]"
 # The beat stage's sections that act on the table alone, and those that need the samples.
 _SEQUENCE_SECTIONS = ("rhythm", "validity")
 _SIGNAL_SECTIONS = tuple(name for name in BEAT_SECTIONS if name not in _SEQUENCE_SECTIONS)
@@ -64,13 +62,15 @@ class Source:
     recording: Recording | None = None
     # Findings that hold for this run only.
     notes: tuple[Finding, ...] = ()
-    periods: pd.DataFrame | None = None
+    periods: "pd.DataFrame | None" = None
     medians: StoredMedians | None = None
     # If the beats have just been measured, with what is known of each lead so far.
     leads: "SingleLeads | None" = None
 
     @property
     def start(self) -> datetime | time | None:
+        from holterqt.io.tables.clock import from_iso
+
         return from_iso(self.about["start"]) if self.about["start"] else None
 
     @property
@@ -110,9 +110,9 @@ def open_source(
     if isinstance(source, Recording):
         chosen = source.select(settings.input.leads) if settings.input.leads else source
         return _measured(chosen, settings, progress)
-    if isinstance(source, pd.DataFrame):
-        return _tabled(source, settings)
     if not isinstance(source, str | PathLike):
+        if isinstance(source, pd.DataFrame):
+            return _tabled(source, settings)
         raise InputError(
             f"Cannot analyse a {type(source).__name__}. Give a path, a DataFrame of intervals, or "
             "a Recording; Recording.from_array(samples_mv, fs=...) wraps an array."
@@ -133,10 +133,11 @@ def repairs(warnings: Iterable[str]) -> list[Finding]:
 
 
 def _measured(recording: Recording, settings: Settings, progress: Progress | None) -> Source:
-    from holterqt.beats.measure import measure
-
     with ThreadPoolExecutor(1) as beside:
+        # First, so that the file is hashed during the import, when a core is idle.
         identity = beside.submit(identity_of, recording.path, recording.files)
+        from holterqt.beats.measure import measure
+
         who, measured = measuring_with(settings), measure(recording, settings, progress)
     source = source_of(recording, measured, identity.result(), settings, who)
     source.about["measured_with"] = _fingerprint(settings)
@@ -180,7 +181,7 @@ def source_of(
     )
 
 
-def _tabled(table: Path | pd.DataFrame, settings: Settings) -> Source:
+def _tabled(table: "Path | pd.DataFrame", settings: Settings) -> Source:
     from holterqt.beats.from_intervals import complete_intervals
     from holterqt.io.tables.intervals import read_intervals
 
@@ -207,7 +208,7 @@ def _tabled(table: Path | pd.DataFrame, settings: Settings) -> Source:
     return Source(beats=beats, about=about, settings=settings, measured_by=measuring_with(settings))
 
 
-def _table_span_s(beats: pd.DataFrame) -> float:
+def _table_span_s(beats: "pd.DataFrame") -> float:
     """As in the report, a table whose first beat is not in the first minute starts at that beat."""
     first_s, last_s = beats["r_s"].iloc[[0, -1]] if len(beats) else (0, 0)
     return float(last_s - (0 if 0 <= first_s < 60 else first_s))

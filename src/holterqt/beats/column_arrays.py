@@ -11,12 +11,12 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import DTypeLike
 
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.io.results.columns import INTERVALS
 from holterqt.machine import quick
+from holterqt.machine.deferred import pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def _are_among(vocabulary: tuple[str, ...], values: tuple[object, ...]) -> Bools
     return np.array([word in values for word in vocabulary])
 
 
-Column: TypeAlias = np.ndarray | Words | pd.Series
+Column: TypeAlias = "np.ndarray | Words | pd.Series"
 
 
 class Table:
@@ -96,7 +96,7 @@ class Table:
     def take(self, rows: Any) -> "Table":
         return Table(
             {
-                name: column.iloc[rows] if isinstance(column, pd.Series) else column[rows]
+                name: column[rows] if isinstance(column, np.ndarray | Words) else column.iloc[rows]
                 for name, column in self.columns.items()
             }
         )
@@ -114,7 +114,7 @@ class Table:
             )
         return self._coded[name]
 
-    def frame(self, packed: Collection[str] = ()) -> pd.DataFrame:
+    def frame(self, packed: Collection[str] = ()) -> "pd.DataFrame":
         """The `packed` text columns become categories, which take far less memory."""
 
         def converted(name: str, column: Column) -> Any:
@@ -127,7 +127,7 @@ class Table:
         return pd.DataFrame({n: converted(n, c) for n, c in self.columns.items()}, copy=False)
 
 
-Beats: TypeAlias = Table | pd.DataFrame
+Beats: TypeAlias = "Table | pd.DataFrame"
 
 
 def numbers(table: Beats, name: str) -> Floats:
@@ -164,7 +164,7 @@ def equals(table: Beats, name: str, *values: object) -> Bools:
     return np.any([pd.Series(column == v).to_numpy(bool, na_value=False) for v in values], axis=0)
 
 
-def as_text(values: Any, table: pd.DataFrame) -> pd.Series:
+def as_text(values: Any, table: "pd.DataFrame") -> "pd.Series":
     """A plain string column for `table`, even if that is empty."""
     return pd.Series(values, index=table.index, dtype=str)
 

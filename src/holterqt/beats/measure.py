@@ -1,13 +1,12 @@
 """From a recording to its beat table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from holterqt.beats.chunk import Piece, epoch_count, measure_chunks
 from holterqt.beats.column_arrays import Table, coded, equals, numbers
@@ -29,8 +28,9 @@ from holterqt.common.stored_medians import StoredMedians
 from holterqt.io.recording import Recording
 from holterqt.machine.ahead import compile_ahead
 from holterqt.machine.allocator import keep_freed_memory, release_freed_memory
+from holterqt.machine.deferred import pd
 from holterqt.settings import Settings
-from holterqt.signal.chunks import epoch_runs, in_order, thread_count
+from holterqt.signal.chunks import epoch_runs, shared_out, thread_count
 from holterqt.signal.condition import Conditioner
 
 # Chunks are shorter with more leads, and in long recordings, whose beat table needs the memory.
@@ -48,7 +48,7 @@ class MeasuredBeats:
     labels_given: bool
 
     @cached_property
-    def beats(self) -> pd.DataFrame:
+    def beats(self) -> "pd.DataFrame":
         return self.table.frame()
 
 
@@ -73,13 +73,11 @@ def measure(
     def work(piece: Piece) -> Chunk:
         return measure_chunks([piece], settings, fewest_to_store)[0]
 
-    def chunks() -> Iterator[Chunk]:
-        for done, chunk in enumerate(in_order(work, plan.pieces, settings.run.jobs), 1):
-            yield chunk
-            (progress or no_progress)("Measuring beats", done / len(plan.pieces))
-
     keep_freed_memory()
-    measured = _tabled(plan, chunks(), settings, look_for_events=look_for_events and span_s is None)
+    tell = partial(progress or no_progress, "Measuring beats")
+    seconds = sum(len(piece.epochs) for piece in plan.pieces) * settings.shape.epoch_s
+    chunks = shared_out(work, plan.pieces, settings.run.jobs, seconds, tell)
+    measured = _tabled(plan, chunks, settings, look_for_events=look_for_events and span_s is None)
     return _with_single_leads(measured, settings)
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from holterqt.beats.spans import BLOCK
 from holterqt.common.stage import Floats, Ints
 from holterqt.errors import SettingsError
-from holterqt.machine.convolution import Convolution
 from holterqt.settings.beats import NetworkSettings
 from holterqt.signal import fir
+from holterqt.signal.convolution import Convolution
 
 WEIGHTS = Path(__file__).with_name("weights")
 NETWORKS = ("peaks", "context", "qrs", "waves", "atria", "af_odds", "events")

@@ -1,5 +1,6 @@
 """The command line. Each command is the function `command` of the module of its name."""
 
+import atexit
 import gc
 import os
 import signal
@@ -121,6 +122,16 @@ def _stop_again(unraisable: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(unraisable)
 
 
+def _leave_quickly(statuses: list[int]) -> None:
+    """Python would go on to take every module apart, which a command that is alone can spare."""
+    from holterqt.machine import forks
+
+    if statuses and forks.allowed.is_set():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(statuses[0])
+
+
 def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) is not signal.SIG_IGN:
@@ -137,7 +148,10 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    status = run(sys.argv[1:])
+    statuses: list[int] = []
+    # The first to be registered runs last.
+    atexit.register(_leave_quickly, statuses)
+    statuses.append(status := run(sys.argv[1:]))
     if status == 128 + signal.SIGINT:
         console.error("Interrupted. Nothing was left half written.")
     gc.freeze()

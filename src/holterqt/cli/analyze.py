@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli.common import console, options, outcome
+from holterqt.cli.common import alone, console, options, outcome
 
 
 @options.with_settings()
@@ -28,10 +28,12 @@ def command(
     An edits.csv in the output folder is applied. Exit status: 0 done, 2 unusable input or
     setting, 3 no measurable QT (the folder is still written, and says why).
     """
+    alone.spare_the_collector()
     from holterqt.api import analyze_to_folder
     from holterqt.sources import earlier_settings
 
     settings = chosen(earlier=earlier_settings(given))
+    alone.allow_forks(settings, report=not no_report)
     with console.progress(quiet) as progress:
         analysis = analyze_to_folder(
             given,

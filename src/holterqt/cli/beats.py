@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from holterqt.cli.common import console, options, outcome
+from holterqt.cli.common import alone, console, options, outcome
 
 
 @options.with_settings()
@@ -23,10 +23,12 @@ def command(
     holterqt analyze can go on from the folder. Exit status: 0 done, 2 unusable input or setting,
     3 no beat with a usable QT (the folder is still written, and says why).
     """
+    alone.spare_the_collector()
     from holterqt.api import analyze_to_folder
     from holterqt.sources import earlier_settings
 
     settings = chosen(earlier=earlier_settings(given))
+    alone.allow_forks(settings, report=False)
     with console.progress(quiet) as progress:
         analysis = analyze_to_folder(
             given, output, settings, csv=csv, wfdb=wfdb, beats_only=True, progress=progress

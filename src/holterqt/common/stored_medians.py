@@ -1,11 +1,13 @@
 """The median beats that a result keeps, so that its waves can be seen without the recording."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STEP_MS = 4
 TIMES_MS = np.arange(-320, 1040, STEP_MS)
@@ -33,7 +35,7 @@ class StoredMedians:
     # None in a result of version 0.1.0.
     reasons: Reasons | None = None
 
-    def typical_of(self, beats: pd.DataFrame) -> NDArray[np.float32] | None:
+    def typical_of(self, beats: "pd.DataFrame") -> NDArray[np.float32] | None:
         """The (leads, TIMES_MS) of the median beat that is most typical of these beats.
 
         It is a real median beat, that whose beats' QT is nearest to the median QT of all, since a
@@ -43,7 +45,7 @@ class StoredMedians:
         return None if index is None else self.samples_mv[index].astype(np.float32)
 
 
-def typical_median(beats: pd.DataFrame, among: NDArray[np.bool_] | bool = True) -> int | None:
+def typical_median(beats: "pd.DataFrame", among: NDArray[np.bool_] | bool = True) -> int | None:
     if "median_beat" not in beats:
         return None
     rows = np.broadcast_to(among, len(beats))
@@ -65,7 +67,9 @@ def most_typical(median_beat: NDArray[Any], qt_ms: NDArray[Any]) -> int | None:
     if not eligible.any():
         return int(names[sizes.argmax()])
     usual_ms = np.median(qt_ms[~np.isnan(qt_ms)], overwrite_input=True)
-    order = np.lexsort((qt_ms, index))  # Beats with no QT come last among their like.
+    # Two plain sorts are several times as fast as one by two keys. Beats with no QT come last.
+    by_qt = np.argsort(np.where(np.isnan(qt_ms), np.inf, qt_ms))
+    order = by_qt[np.sort(index[by_qt] * np.int64(len(index)) + np.arange(len(index))) % len(index)]
     middles = first + np.stack([(measured - 1) // 2, measured // 2])
     distance_ms = abs(qt_ms[order[middles[:, eligible]]].mean(axis=0) - usual_ms)
     return int(names[eligible][distance_ms.argmin()])

@@ -27,6 +27,7 @@ from holterqt.dynamics.memory.history import History, build_history
 from holterqt.dynamics.memory.series import Series
 from holterqt.dynamics.selection import regular_beats, usable_rr, valid_beats
 from holterqt.errors import NotMeasurableError
+from holterqt.machine.forks import side_by_side
 from holterqt.settings.dynamics import FitSettings, HysteresisSettings, MemorySettings
 
 _MODEL_SECTIONS = (
@@ -76,14 +77,22 @@ def analyze_dynamics(
         qt_ms = history.from_rows(np.where(fitted, numbers(beats, "qt_ms"), np.nan))
         series = Series(history.rr_ms, qt_ms, float(history.opening_rr_ms[0]))
 
-        with _or_skipped(result, "reference"):
-            _add_reference(result, reference_of_series(series, history.time_s, fits))
-        with _or_skipped(result, *_MODEL_SECTIONS):
-            _add_models(result, beats, sinus, series, fits, hysteresis.tolerance)
-        whole, filters = describe_hysteresis(series, hysteresis, fits)
-        result.add(whole)
-        conditions = split_beats(history.from_rows(r_s), start, periods, hysteresis)
-        result.add(describe_conditions(series, conditions, filters, hysteresis))
+        def models() -> None:
+            with _or_skipped(result, "reference"):
+                _add_reference(result, reference_of_series(series, history.time_s, fits))
+            with _or_skipped(result, *_MODEL_SECTIONS):
+                _add_models(result, beats, sinus, series, fits, hysteresis.tolerance)
+
+        def time_constants() -> StageResult:
+            found = StageResult()
+            with _or_skipped(found, "hysteresis", "conditions"):
+                whole, filters = describe_hysteresis(series, hysteresis, fits)
+                found.add(whole)
+                conditions = split_beats(history.from_rows(r_s), start, periods, hysteresis)
+                found.add(describe_conditions(series, conditions, filters, hysteresis))
+            return found
+
+        result.add(side_by_side(time_constants, models, len(beats))[0])
     has_periods = periods is not None and len(periods)
     if has_periods and (why := result.summary["conditions"].get("skipped")):
         message = f"No time constant was fitted to the periods. {why}"

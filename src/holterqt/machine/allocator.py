@@ -17,6 +17,12 @@ owns_process = Event()
 def keep_freed_memory() -> None:
     """Each chunk would else give its arrays back, and the next one wait for fresh pages."""
     _set_options(largest_in_heap=32 * _MIB, most_kept=256 * _MIB)
+    if owns_process.is_set():
+        import numpy as np
+
+        # numpy asks for huge pages under a large array, and the heap keeps that for small ones too.
+        # These are never written to, so they take no memory.
+        _ = [np.empty(31 * _MIB, np.uint8) for _ in range(5)]
 
 
 def release_freed_memory(beats: int) -> None:

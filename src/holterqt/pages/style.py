@@ -118,6 +118,10 @@ class Picture:
     # The Figure or the ECG paper that it was made from, for a PDF.
     source: Any = field(default=None, compare=False, repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The source does not travel to another process."""
+        return vars(self) | {"source": None}
+
 
 def drawing(function: Callable[P, R]) -> Callable[P, R]:
     """Run a function that makes and embeds a figure: in the house style, and safe in threads."""

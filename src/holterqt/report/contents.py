@@ -10,6 +10,7 @@ from holterqt.common.findings import Code
 from holterqt.io.recording import Recording
 from holterqt.io.results.result import Result
 from holterqt.machine.allocator import release_freed_memory
+from holterqt.machine.forks import side_by_side
 from holterqt.pages.blocks import Chapter, Note, Rank
 from holterqt.pages.style import house_style
 from holterqt.report.chapters.accuqt import accuqt
@@ -34,6 +35,8 @@ class _Part(NamedTuple):
     write: Callable[[View], Chapter | None]
     # Whether the PDF draws on it. Each block's `rank` says how soon it gets room there.
     in_pdf: bool = False
+    # These take half of the time, and can be drawn by a fork: they never read the recording.
+    aside: bool = False
 
 
 _PARTS = (
@@ -44,11 +47,11 @@ _PARTS = (
     _Part("ECG strips", examples, in_pdf=True),
     _Part("More strips", more_strips),
     _Part("Exclusions", exclusions),
-    _Part("Corrections compared", corrections),
-    _Part("QT-RR curves and memory", fits),
-    _Part("QT hysteresis", hysteresis),
+    _Part("Corrections compared", corrections, aside=True),
+    _Part("QT-RR curves and memory", fits, aside=True),
+    _Part("QT hysteresis", hysteresis, aside=True),
     _Part("QT in atrial fibrillation", af),
-    _Part("QT variability", variability),
+    _Part("QT variability", variability, aside=True),
     _Part("AccuQT", accuqt),
     _Part("Settings", provenance),
 )
@@ -72,9 +75,15 @@ class Report:
 
 def describe(result: Result, recording: Recording | None, *, for_pdf: bool = False) -> Report:
     view = View(result, recording)
+    parts = [part for part in _PARTS if part.in_pdf or not for_pdf]
+
+    def write(aside: bool) -> dict[_Part, Chapter | None]:
+        return {part: _written(part, view) for part in parts if part.aside == aside}
+
     # A short ECG has no figure, and is spared the import of matplotlib.
     with nullcontext() if view.is_short else house_style():
-        chapters = [_written(part, view) for part in _PARTS if part.in_pdf or not for_pdf]
+        some, others = side_by_side(lambda: write(True), lambda: write(False), len(view.r_s))
+    chapters = map((some | others).get, parts)
     # The chapters that follow a paper are for the few who want that method.
     shown = [replace(each, folded=each.folded or bool(each.source)) for each in chapters if each]
     return Report(view, overview(view), shown)

@@ -2,8 +2,17 @@
 
 from holterqt.io.recording import Recording
 from holterqt.io.results.result import Result
-from holterqt.pages.html import render
+from holterqt.pages.html import environment, render
+from holterqt.pages.style import house_style, new_figure
 from holterqt.report.contents import describe
+
+
+def prepare() -> None:
+    """Do what drawing a long recording's report takes, as far as that needs no result."""
+    with house_style():
+        new_figure().add_subplot()
+    for name in ("report.html", "base.html", "parts.html"):
+        environment("holterqt.report").get_template(name)
 
 
 def render_report(result: Result, recording: Recording | None = None) -> str:

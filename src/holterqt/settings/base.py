@@ -1,9 +1,14 @@
 """The base of every settings class, and how a setting is renamed or retired."""
 
+import ast
+import inspect
 import logging
+import sys
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, model_serializer, model_validator
@@ -21,6 +26,22 @@ class Retired(NamedTuple):
     earlier: tuple[Any, ...] = ()
 
 
+@cache
+def _field_docstrings(module: str) -> dict[str, dict[str, str]]:
+    """By class and field. There are none without the module's source."""
+    try:
+        tree = ast.parse(inspect.getsource(sys.modules[module]))
+    except (OSError, TypeError):
+        return {}
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for section in (each for each in tree.body if isinstance(each, ast.ClassDef)):
+        for pair in pairwise(section.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[section.name][name] = inspect.cleandoc(text)
+    return found
+
+
 @dataclass
 class _Given:
     """How a section was spelled, which does not make it differ from another."""
@@ -31,19 +52,20 @@ class _Given:
 class Section(BaseModel):
     """Frozen and closed to unknown keys. The string under a field is its documentation."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     # Keys of earlier releases. A renamed key keeps its section, its unit and its meaning.
     renamed: ClassVar[Mapping[str, str]] = {}
     retired: ClassVar[Mapping[str, Retired]] = {}
 
     _given: _Given = _Given()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """pydantic's `use_attribute_docstrings` does the same, but slows every start."""
+        for name, text in _field_docstrings(cls.__module__).get(cls.__name__, {}).items():
+            if name in cls.model_fields:
+                cls.model_fields[name].description = text
 
     @model_validator(mode="wrap")
     @classmethod

@@ -15,16 +15,23 @@ from holterqt.machine import lanes
 from holterqt.machine.compiled import kernel, part
 
 _BLOCK = 2048
-_LANES = 64
+_LANES, _APART = 64, 8
 _RATE_TOLERANCE = 1e-3
 
 
 @part
-def _accumulate(source: Floats, taps: Floats, places: Ints, total: Floats) -> None:
-    """total[i] = sum(taps[k] * source[places[k] + i])"""
+def _accumulate(source: Floats, taps: Floats, places: Ints, pairs: int, total: Floats) -> None:
+    """total[i] = sum(taps[k] * source[places[k] + i])
+
+    Reading is the slow part. The first taps come in `pairs`, `_APART`, which share most of it.
+    """
     for i in range(0, len(total), _LANES):
         sums = lanes.zeros(_LANES)
-        for k in range(len(taps)):
+        for k in range(pairs):
+            at = places[2 * k] + i
+            sums += taps[2 * k] * lanes.load(source, (at,), _LANES)
+            sums += taps[2 * k + 1] * lanes.load(source, (at + _APART,), _LANES)
+        for k in range(2 * pairs, len(taps)):
             sums += taps[k] * lanes.load(source, (places[k] + i,), _LANES)
         lanes.store(total, (i,), sums)
 
@@ -56,6 +63,7 @@ def _polyphase(rows: Floats, taps: Floats, places: Ints, layout: Ints, out: Floa
     """Filter each row, block by block. The input is dealt into `down` branches, so that every tap
     of every output phase reads one contiguous run."""
     up, down, lead_in, block, length = len(taps), layout[0], layout[1], layout[2], layout[3]
+    pairs = layout[4]
     branches = np.empty(down * length, np.float32)
     total = np.empty(block, np.float32)
     for row in range(len(rows)):
@@ -66,9 +74,9 @@ def _polyphase(rows: Floats, taps: Floats, places: Ints, layout: Ints, out: Floa
             for phase in range(up):
                 target = out[row, first * up + phase :]
                 if up == 1 and len(target) >= block:
-                    _accumulate(branches, taps[0], places[0], target[:block])
+                    _accumulate(branches, taps[0], places[0], pairs, target[:block])
                     continue
-                _accumulate(branches, taps[phase], places[phase], total)
+                _accumulate(branches, taps[phase], places[phase], pairs, total)
                 for i in range(min(block, -(-len(target) // up))):
                     target[np.uint64(i * up)] = total[i]
 
@@ -81,13 +89,17 @@ class Filter:
     lags: Ints  # of each tap, counted from `lead_in` samples back
     down: int
     lead_in: int
+    pairs: int
 
     @classmethod
     def from_phases(cls, phases: Floats, down: int, lead_in: int) -> "Filter":
         """Row j of `phases` weighs the input, from `lead_in` samples back, for output j."""
         count = np.count_nonzero(phases, axis=1).max()
         lags = np.argsort(phases == 0, axis=1, kind="stable")[:, :count]
-        return cls(np.take_along_axis(phases, lags, axis=1).astype(np.float32), lags, down, lead_in)
+        paired = _paired(lags[0].tolist(), _APART * down) if len(lags) == 1 else []
+        lags[0] = [*paired, *(lag for lag in lags[0] if lag not in paired)]
+        taps = np.take_along_axis(phases, lags, axis=1).astype(np.float32)
+        return cls(taps, lags, down, lead_in, len(paired) // 2)
 
     @classmethod
     def symmetric(cls, taps: Floats, down: int = 1) -> "Filter":
@@ -108,12 +120,22 @@ class Filter:
         return out.reshape(*samples.shape[:-1], out.shape[1])
 
 
+def _paired(lags: list[int], apart: int) -> list[int]:
+    """Two by two, those that lie so far apart."""
+    left, paired = set(lags), []
+    for lag in lags:
+        if {lag, lag + apart} <= left:
+            left -= {lag, lag + apart}
+            paired += [lag, lag + apart]
+    return paired
+
+
 @lru_cache(maxsize=512)
 def _layout(of: Filter, block: int) -> tuple[Ints, Ints]:
     """Where each tap reads among the branches, and the sizes that `_polyphase` works with."""
     length = block + int(of.lags.max()) // of.down
     places = of.lags % of.down * length + of.lags // of.down
-    return places, np.array([of.down, of.lead_in, block, length])
+    return places, np.array([of.down, of.lead_in, block, length, of.pairs])
 
 
 def _ratio(from_hz: float, to_hz: float) -> Fraction:

@@ -7,6 +7,8 @@ import numpy as np
 from holterqt.beats.spans import TINY
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
+from holterqt.machine.compiled import kernel
+from holterqt.machine.lanes import load, store, zeros
 from holterqt.signal import faults, fir, runs
 from holterqt.signal.condition import CELLS_PER_S, Conditioned
 
@@ -21,7 +23,7 @@ _OUTLINE_LOWPASS_HZ = 40.0
 _BANDS_HZ = {"low": (3.0, 8.0), "mid": (8.0, 20.0), "high": (20.0, 50.0)}
 _SMOOTH_CELLS = 15  # about the length of a QRS
 _TICK = 5  # cells between the energies that levels are taken from
-_BLOCK = 25  # cells that share a weight
+_BLOCK, _LANES = 25, 32  # cells that share a weight, and the vectors that hold them
 # A lead gains no more weight once its peaks have this many times its background's energy.
 _CLEAR_RATIO = 150.0
 # A lead with less than this share of the best one's energy counts as noisy, however clean.
@@ -76,12 +78,10 @@ def envelope_of(signal: Conditioned) -> Envelope:
     outline = fir.lowpass(signal.rate, _OUTLINE_LOWPASS_HZ, signal.rate // OUTLINE_HZ)(signal.leads)
     cells = np.ascontiguousarray(outline[:, ::2])
     silenced = _around(signal.faults & faults.MISSING > 0)
-    energies = {}
-    for name, edges in _BANDS_HZ.items():
-        band = fir.bandpass(CELLS_PER_S, *edges)(cells)
+    passed = {name: fir.bandpass(CELLS_PER_S, *edges)(cells) for name, edges in _BANDS_HZ.items()}
+    for band in passed.values():
         band[silenced] = 0
-        energies[name] = np.square(band, out=band)
-    lead_energy = fir.smoother(_SMOOTH_CELLS, _TICK)(energies["mid"])
+    lead_energy = fir.smoother(_SMOOTH_CELLS, _TICK)(np.square(passed["mid"], out=cells))
     dead = runs.maxima((signal.faults & faults.UNREADABLE == 0).view(np.uint8), _BLOCK) == 0
     peak, unrest, background = _levels(lead_energy, dead)
     # Beats keep their height; the jolts of a loose electrode do not.
@@ -90,8 +90,8 @@ def envelope_of(signal: Conditioned) -> Envelope:
     floor = background + peak / _CLEAR_RATIO + _SMALL_LEAD * (peak * trust).max(axis=0)
     weight = np.where(dead, np.float32(0), trust * (peak / floor) ** 2)
     weight /= weight.sum(axis=0) + TINY
-    scale, smooth = np.repeat(weight / peak, _BLOCK, axis=1), fir.smoother(_SMOOTH_CELLS)
-    bands = {name: smooth(np.einsum("lc,lc->c", each, scale)) for name, each in energies.items()}
+    scale, smooth = (weight / peak).astype(np.float32), fir.smoother(_SMOOTH_CELLS)
+    bands = {name: smooth(_weighed_energy(band, scale)) for name, band in passed.items()}
     return Envelope(outline, bands, lead_energy, peak, background, weight)
 
 
@@ -121,3 +121,17 @@ def _levels(energy: Floats, dead: Bools) -> tuple[Floats, Floats, Floats]:
     margin = (ticks - step) // 2
     mirrored = quick.pad(energy, margin, ticks - step - margin, "symmetric")
     return peak, high / low, runs.ranked(mirrored, ticks, step, int(0.35 * ticks))
+
+
+@kernel
+def _weighed_energy(band: Floats, scale: Floats) -> Floats:
+    """Over the leads, each with its scale in each block."""
+    # Whole vectors spill into the next block, which then writes over that.
+    energy = np.empty(band.shape[1] + _LANES, np.float32)
+    for block in range(scale.shape[1]):
+        sums = zeros(_LANES)
+        for lead in range(len(band)):
+            values = load(band, (lead, block * _BLOCK), _LANES, _BLOCK)
+            sums += scale[lead, block] * (values * values)
+        store(energy, (block * _BLOCK,), sums)
+    return energy[: band.shape[1]]

@@ -11,6 +11,7 @@ from holterqt.beats.network import Network
 from holterqt.beats.running import running_mean, running_median
 from holterqt.common.stage import Floats
 from holterqt.machine import quick
+from holterqt.signal.chunks import in_order
 
 # Fewer intervals than this have no pattern.
 MIN_INTERVALS = 4
@@ -21,15 +22,16 @@ LAGS = 8
 _BLOCK = 8192
 
 
-def af_log_odds(rr_ms: Floats, network: Network) -> Floats:
+def af_log_odds(rr_ms: Floats, network: Network, jobs: int = 1) -> Floats:
     """For each of at least `MIN_INTERVALS` finite intervals, the log odds that it is in AF."""
     margin = max(HALF_WINDOWS) + 2 * LAGS
-    parts = []
-    for start in range(0, len(rr_ms), _BLOCK):
+
+    def of_block(start: int) -> Floats:
         first = max(start - margin, 0)
         features = rr_features(rr_ms[first : start + _BLOCK + margin])
-        parts.append(network(features[start - first : start - first + _BLOCK])[:, 0])
-    return np.concatenate(parts).astype(float)
+        return network(features[start - first : start - first + _BLOCK])[:, 0]
+
+    return np.concatenate(list(in_order(of_block, range(0, len(rr_ms), _BLOCK), jobs)), dtype=float)
 
 
 def rr_features(rr_ms: Floats) -> Floats:

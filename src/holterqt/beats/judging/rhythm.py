@@ -29,12 +29,13 @@ def find_af(
     settings: RhythmSettings,
     network: Network,
     p_log_odds: Floats | None = None,
+    jobs: int = 1,
 ) -> Bools:
     """Which beats are in AF. `rr_ms` is NaN where it is unusable."""
     plain = conducted & shifted(conducted, 1, True) & np.isfinite(rr_ms)
     if plain.sum() < MIN_INTERVALS:
         return np.zeros_like(plain)
-    log_odds = af_log_odds(rr_ms[plain], network) - settings.af_threshold
+    log_odds = af_log_odds(rr_ms[plain], network, jobs) - settings.af_threshold
     log_odds += settings.af_context_weight * _context(log_odds)
     evidence = np.zeros(len(rr_ms))
     evidence[plain] = np.clip(log_odds, -_MAX_LOG_ODDS, _MAX_LOG_ODDS)

@@ -68,7 +68,8 @@ def label_sequence(
     conducted = (label == "N") | (label == "S")
     if af is None:
         network = load_network("af_odds", settings.networks)
-        af = find_af(rr_ms, conducted, settings.rhythm, network, _p_log_odds(table, rr_ms))
+        by_p_waves = _p_log_odds(table, rr_ms)
+        af = find_af(rr_ms, conducted, settings.rhythm, network, by_p_waves, settings.run.jobs)
     open_to_change = open_to_change & (label == "N") & ~af
     label[open_to_change & false_beats(measured_ms, settings.validity)] = "Q"
     rr_ms = readable_rr(measured_ms, label, follows, settings.validity)

@@ -6,6 +6,7 @@ chances are shared: a change of QT moves the waves, and so passes untouched.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -16,10 +17,11 @@ from holterqt.beats.markers.qrs_bounds import Onsets
 from holterqt.beats.markers.t_end import Candidates
 from holterqt.beats.network import chances_from
 from holterqt.beats.rows import Rows
-from holterqt.beats.spans import SLOW_STEP_MS, TINY
+from holterqt.beats.spans import BLOCK, SLOW_STEP_MS, TINY
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine.compiled import vector_kernel
 from holterqt.signal.baseline import magnitude
+from holterqt.signal.chunks import in_order
 
 # The epochs that are heard, as distances from the one in question: all near ones, and a few far.
 _HEARD = np.outer([1, 2, 3, 5, 8, 12, 17, 25, 40, 70, 120], [1, -1]).ravel()
@@ -91,7 +93,7 @@ def hearing(start_s: Ints, conducted: Bools, leaders: Ints, context_s: float) ->
     return Hearing(these, others[:, there.any(axis=0)], there[:, there.any(axis=0)])
 
 
-def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing) -> Floats:
+def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing, jobs: int) -> Floats:
     """The term for each candidate T end."""
     if not heard.there.size:
         return np.zeros_like(candidates.chance)
@@ -102,7 +104,9 @@ def on_t_ends(candidates: Candidates, sketches: Sketches, heard: Hearing) -> Flo
     span_ms = np.column_stack([sketches.st_ms[other], np.maximum(last_ms[own], last_ms[other])])
     spans = np.column_stack([other, own, span_ms // SLOW_STEP_MS]).astype(np.int64)
     shift, likeness = np.zeros((2, *heard.there.shape), np.float32)
-    shift[heard.there], likeness[heard.there] = _best_shifts(sketches.slopes, spans).T
+    blocks = np.split(spans, range(BLOCK, len(spans), BLOCK))
+    best = in_order(partial(_best_shifts, sketches.slopes), blocks, jobs)
+    shift[heard.there], likeness[heard.there] = np.concatenate(list(best)).T
     tolerated = _TOLERATED[0] + _TOLERATED[1] * (1 - likeness.max(axis=1, keepdims=True))
     weight = np.interp(likeness, _ALIKE, (0, 1)) * (1 - likeness < tolerated)
     return _pooled(candidates.end_ms, candidates.chance, heard, weight, SLOW_STEP_MS * shift)
@@ -113,7 +117,8 @@ def on_onsets(onsets: Onsets, sketches: Sketches, heard: Hearing) -> Floats:
     if not heard.there.size:
         return np.zeros(onsets.chance.shape, np.float32)
     at_ms = onsets.at_ms - sketches.r_ms[:, None]
-    alike = [_start_alike(sketches, at_ms[:, 0], heard.these, each) for each in heard.others.T]
+    starts = sketches.start.astype(np.float32)
+    alike = [_start_alike(starts, at_ms[:, 0], heard.these, each) for each in heard.others.T]
     weight = np.transpose(alike) & heard.there
     return _pooled(at_ms, onsets.chance, heard, weight, np.zeros(weight.shape))
 
@@ -163,11 +168,11 @@ def _ballot(own_ms: Floats, own_chance: Floats, their_ms: Floats, heed: Floats) 
     return np.rint(claims * _WHOLE_VOTE).astype(np.uint16)
 
 
-def _start_alike(sketches: Sketches, onset_ms: Floats, these: Ints, others: Ints) -> Bools:
+def _start_alike(starts: Floats, onset_ms: Floats, these: Ints, others: Ints) -> Bools:
     """Whether the two take the same course from the earlier of their onsets to the later."""
     onsets_ms = np.sort([onset_ms[these], onset_ms[others]], axis=0)
     first, last = (np.searchsorted(_BEFORE_R_MS, onsets_ms, "right") - 1).clip(0)
-    apart = sketches.start[these].astype(np.float32) - sketches.start[others]
+    apart = starts.take(these, 0) - starts.take(others, 0)
     apart -= apart[np.arange(len(these)), :, first][..., None]
     steps = np.arange(len(_BEFORE_R_MS))
     between = (steps >= first[:, None]) & (steps <= last[:, None])

@@ -41,7 +41,7 @@ def settle(
     start_s = groups.epoch * settings.shape.epoch_s
     heard = like_epochs.hearing(start_s, conducted, leaders, rules.t_context_s)
     on_onsets = like_epochs.on_onsets(groups.onsets, groups.sketches, heard)
-    on_t_ends = like_epochs.on_t_ends(groups.t_ends, groups.sketches, heard)
+    on_t_ends = like_epochs.on_t_ends(groups.t_ends, groups.sketches, heard, settings.run.jobs)
     onsets = like_epochs.with_term(groups.onsets, on_onsets, weight)
     t_ends = like_epochs.with_term(groups.t_ends, on_t_ends, weight)
     onset = onsets[rows, onsets.chance.argmax(axis=1)]

@@ -11,9 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from holterqt.common.stored_medians import TIMES_MS, Reasons, StoredMedians
@@ -23,6 +20,7 @@ from holterqt.io.results import atomic
 from holterqt.io.results.packing import unpacked_parts
 from holterqt.io.results.result import Result
 from holterqt.machine.allocator import release_freed_memory
+from holterqt.machine.deferred import pa, pd, pq
 from holterqt.settings import Settings
 
 BEATS = "beats.parquet"
@@ -63,7 +61,7 @@ def write_json(content: Mapping[str, Any], path: Path) -> None:
     path.write_text(json.dumps(versioned, indent=2, allow_nan=False) + "\n", encoding="ascii")
 
 
-def write_parquet(frame: pd.DataFrame, path: Path) -> None:
+def write_parquet(frame: "pd.DataFrame", path: Path) -> None:
     """Write a table with the format version in its metadata, where pandas shows it as `attrs`."""
     tables = map(_versioned, unpacked_parts(frame, _ROWS_AT_ONCE))
     first = next(tables)
@@ -74,7 +72,7 @@ def write_parquet(frame: pd.DataFrame, path: Path) -> None:
             out.write_table(table, _ROWS_AT_ONCE)
 
 
-def _versioned(frame: pd.DataFrame) -> pa.Table:
+def _versioned(frame: "pd.DataFrame") -> "pa.Table":
     frame.attrs = {"format_version": FORMAT_VERSION}
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     metadata = {**table.schema.metadata, b"format_version": str(FORMAT_VERSION).encode()}
@@ -138,7 +136,7 @@ def _write_medians(medians: StoredMedians, path: Path) -> None:
     _write_arrays(arrays | (vars(medians.reasons) if medians.reasons else {}), path)
 
 
-def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+def _write_csv(frame: "pd.DataFrame", path: Path) -> None:
     from holterqt.io.results.safe_csv import write_csv
 
     write_csv(frame.assign(format_version=FORMAT_VERSION), path)
@@ -237,7 +235,7 @@ def check_table_version(path: Path) -> None:
     _check_version(metadata.get(b"format_version", b"1").decode(errors="replace"), path)
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
+def _read_parquet(path: Path) -> "pd.DataFrame":
     check_table_version(path)
     try:
         with path.open("rb") as file:
@@ -248,7 +246,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     return frame
 
 
-def _read_medians(path: Path, beats: pd.DataFrame) -> StoredMedians:
+def _read_medians(path: Path, beats: "pd.DataFrame") -> StoredMedians:
     arrays = _read_arrays(path)
     if {"leads", "samples_mv"} - set(arrays) or "median_beat" not in beats:
         raise _damaged(path)

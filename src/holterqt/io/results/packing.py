@@ -6,10 +6,8 @@ As text, they take a quarter of the table's memory. What is written is text all 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-from pandas.api.extensions import ExtensionArray
-
 from holterqt.io.results.columns import WORDS
+from holterqt.machine.deferred import pd
 
 # The report goes on reading `reason` as text.
 _PACKED = tuple(name for name in WORDS if name != "reason")
@@ -21,7 +19,7 @@ def packed_columns(columns: Mapping[str, Any]) -> tuple[str, ...]:
     return () if any(map(pd.api.types.is_object_dtype, kinds)) else _PACKED
 
 
-def unpacked_parts(table: pd.DataFrame, rows: int) -> Iterator[pd.DataFrame]:
+def unpacked_parts(table: "pd.DataFrame", rows: int) -> "Iterator[pd.DataFrame]":
     """A packed table as text, so many rows at a time; any other table whole."""
     packed = [name for name in _PACKED if name in table and table[name].dtype == "category"]
     if not packed:
@@ -32,6 +30,6 @@ def unpacked_parts(table: pd.DataFrame, rows: int) -> Iterator[pd.DataFrame]:
         yield part.assign(**{name: _as_text(part[name]) for name in packed})
 
 
-def _as_text(column: pd.Series) -> ExtensionArray:
+def _as_text(column: "pd.Series") -> "pd.api.extensions.ExtensionArray":
     words = pd.array(column.cat.categories, dtype="str")
     return words.take(column.cat.codes.to_numpy(), allow_fill=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
 from numpy.typing import NDArray
 
 from holterqt.common.stored_medians import StoredMedians
+from holterqt.machine.deferred import pd
 from holterqt.settings import Settings
 
 
@@ -14,8 +14,8 @@ from holterqt.settings import Settings
 class Result:
     """The content of a result folder. `qtc` has one row per row of `beats`."""
 
-    beats: pd.DataFrame
-    qtc: pd.DataFrame
+    beats: "pd.DataFrame"
+    qtc: "pd.DataFrame"
     summary: dict[str, Any]
     settings: Settings
     curves: dict[str, NDArray[Any]] = field(default_factory=dict)

@@ -6,24 +6,27 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, astuple, dataclass, fields, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from holterqt.common.version import FORMAT_VERSION
 from holterqt.errors import InputError, OutputError
 from holterqt.io.opening import PathLike
 from holterqt.io.results.atomic import write_file
-from holterqt.io.results.safe_csv import write_csv
 from holterqt.io.tables.headings import DURATION, END, START
-from holterqt.io.tables.reading import read_table
-from holterqt.io.tables.table import Table
-from holterqt.io.tables.unused import name_unused
+from holterqt.machine.deferred import pd
+
+if TYPE_CHECKING:
+    from holterqt.io.tables.table import Table
 
 EDITS_FILE = "edits.csv"
 ACTIONS = ("exclude", "restore", "relabel", "move", "anchor", "add")
 MARKERS = ("q_onset_s", "s_end_s", "t_peak_s", "t_end_s")
 MARKER_NAMES = dict(zip(MARKERS, ("QRS onset", "QRS end", "T peak", "T end"), strict=True))
+# What a summary counts of them.
+COUNTS = (
+    *("total", "applied", "unmatched", "refused", "beats_excluded", "beats_restored"),
+    *("beats_relabelled", "beats_added", "beats_anchored", "markers_moved", "beats_edited"),
+)
 _TIMES = ("time_s", "end_s", "marker_s")
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "reason")
 _DECIMALS = 6
@@ -101,6 +104,8 @@ def read_edits_file(path: PathLike) -> EditsFile:
     path = Path(path)
     if not path.exists() or (path.is_file() and path.stat().st_size == 0):
         return EditsFile([], [])
+    from holterqt.io.tables.reading import read_table
+
     table = read_table(path, expected=("action", "time"))
     if "format_version" in table.frame and (table.numbers("format_version") > FORMAT_VERSION).any():
         raise table.error("These edits were written by a later holterqt. Upgrade to read them.")
@@ -114,8 +119,10 @@ def read_edits_file(path: PathLike) -> EditsFile:
     return EditsFile(edits, table.warnings)
 
 
-def _columns(table: Table) -> dict[str, list[Any]]:
+def _columns(table: "Table") -> dict[str, list[Any]]:
     """The cells of each field of Edit that the table has."""
+    from holterqt.io.tables.unused import name_unused
+
     frame = table.frame
     found = {name: table.find(name) or name for name in _FIELDS if name in frame}
     for name, others in (("time_s", ("time", *START)), ("end_s", END)):
@@ -181,6 +188,8 @@ def as_written(edit: Edit) -> Edit:
 
 def write_edits(edits: Sequence[Edit], path: PathLike) -> None:
     """Replace the file, whole or not at all, unless it holds something other than edits."""
+    from holterqt.io.results.safe_csv import write_csv
+
     try:
         read_edits(path)
     except InputError as error:

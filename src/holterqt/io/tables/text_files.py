@@ -62,7 +62,8 @@ def encoding_of(raw: bytes) -> str:
     # A stray byte does not make a UTF-8 file something else.
     content = codecs.getincrementaldecoder("utf-8")("replace").decode(raw)
     wrong = content.count("\ufffd") - raw.count("\ufffd".encode())
-    return "cp1252" if 2 * wrong >= len(re.findall(r"[^\0-\x7f]", content)) > 0 else "utf-8"
+    not_ascii = len(content) - len(content.encode("ascii", "ignore"))
+    return "cp1252" if 2 * wrong >= not_ascii > 0 else "utf-8"
 
 
 def decode(raw: bytes) -> str | None:

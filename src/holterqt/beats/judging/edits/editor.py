@@ -19,14 +19,10 @@ from holterqt.common.findings import Finding
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.common.stored_medians import StoredMedians
 from holterqt.io.recording import Recording
-from holterqt.io.tables.edits import MARKERS, Edit
+from holterqt.io.tables.edits import COUNTS, MARKERS, Edit
 from holterqt.settings import Settings
 
 AUTOMATIC = "auto_"
-COUNTS = (
-    *("total", "applied", "unmatched", "refused", "beats_excluded", "beats_restored"),
-    *("beats_relabelled", "beats_added", "beats_anchored", "markers_moved", "beats_edited"),
-)
 
 
 class EditedBeats(NamedTuple):

@@ -1,8 +1,10 @@
 """Parsed numbers, kept in a nameless temporary file so that text is parsed only once."""
 
+import os
 import tempfile
 import threading
 import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from holterqt.errors import OutputError
 
 _IN_MEMORY_BYTES = 1 << 24
+_MOST_READ_BYTES = 1 << 30
 
 
 class Spool:
@@ -37,7 +40,14 @@ class Spool:
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         row_bytes = self._width * self._dtype.itemsize
-        with self._lock:
-            self._file.seek(start * row_bytes)
-            raw = self._file.read((stop - start) * row_bytes)
+        offset, count = start * row_bytes, (stop - start) * row_bytes
+        if self.n_rows * row_bytes > _IN_MEMORY_BYTES and hasattr(os, "pread"):
+            # A fork shares the file's position, so that is left alone.
+            blocks = range(offset, offset + count, _MOST_READ_BYTES)
+            sizes = (min(offset + count - at, _MOST_READ_BYTES) for at in blocks)
+            raw = b"".join(map(partial(os.pread, self._file.fileno()), sizes, blocks))
+        else:
+            with self._lock:
+                self._file.seek(offset)
+                raw = self._file.read(count)
         return np.frombuffer(raw, self._dtype).reshape(-1, self._width)
