@@ -2,7 +2,8 @@
 
 A floor is what the stage cannot go below while it does the same work. For filters and networks it
 is their arithmetic, at the speed of this machine's best matrix product. For the stages that start
-a library, it is the time to start that library and do nothing.
+a library, it is the time to start that library and do nothing. For writing it is Arrow's own time.
+For the other stages of a chunk it is one pass over its samples, which they cannot do without.
 """
 
 import subprocess
@@ -14,14 +15,18 @@ from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 START, REPORT = "starting: imports and loading the kernels", "the report"
 FILTERS, NETWORKS = "filters: resampling, QRS bands, T low-pass", "the networks"
+READING, WRITING = "reading, faults and the high-pass", "writing"
 STAGES = {
     "signal.fir:Filter.__call__": FILTERS,
     "beats.network:Network._forward": NETWORKS,
-    "signal.condition:Conditioner.__call__": "reading, faults and the high-pass",
+    "signal.condition:Conditioner.__call__": READING,
     "beats.chunk:find_complexes": "detection",
     "beats.chunk:level_and_group": "grouping by shape, and the isoelectric correction",
     "beats.chunk:Complexes.medians": "median beats",
@@ -31,12 +36,12 @@ STAGES = {
     "beats.measure:_tabled": "labels, like epochs, rhythm and events",
     "pipeline:run": "all analyses",
     "report.page:render_report": REPORT,
-    "io.results.folder:write_result": "writing",
+    "io.results.folder:write_result": WRITING,
 }
 OURS = """
 from holterqt.cli import owns_process
 owns_process.set()
-import holterqt.api, holterqt.beats.measure, holterqt.signal.runs, numpy
+import holterqt.api, holterqt.beats.measure, holterqt.signal.runs, numpy, pandas, pyarrow.parquet
 holterqt.signal.runs.means(numpy.ones((1, 4), "f4"), 2)
 """
 LIBRARIES = "import numba, pandas, pyarrow.parquet, pydantic, typer"
@@ -45,6 +50,7 @@ FIGURES = "; import matplotlib.figure, matplotlib.style, jinja2"
 spent_s: dict[str, float] = defaultdict(float)
 operations: dict[str, float] = defaultdict(float)
 running: list[str] = []
+chunk_shapes: list[tuple[int, int]] = []
 
 
 def watch(place: str, stage: str) -> None:
@@ -66,7 +72,12 @@ def watch(place: str, stage: str) -> None:
         if stage == FILTERS:
             operations[stage] += 2 * outcome.size * given[0].taps.shape[1]
         if stage == NETWORKS:
-            operations[stage] += 2 * outcome[..., 0].size * sum(w.size for w in given[0].weights)
+            # A convolution takes half the multiplications of the plain sum.
+            layers = zip(given[0].weights, given[0].dilations, strict=True)
+            each = sum(weights.size / (2 if lag else 1) for weights, lag in layers)
+            operations[stage] += 2 * int(given[2].sum()) * each
+        if stage == READING:
+            chunk_shapes.append(outcome.leads.shape)
         return outcome
 
     setattr(owner, name, watched)
@@ -78,6 +89,12 @@ def least_s(work: Callable[[], object]) -> float:
         work()
         times.append(time.perf_counter())
     return float(np.diff(times).min())
+
+
+def encoding_s(path: str) -> float:
+    table = pa.Table.from_pandas(pd.read_parquet(path))
+    words = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    return least_s(lambda: pq.write_table(table, pa.BufferOutputStream(), use_dictionary=words))
 
 
 def python_s(code: str) -> float:
@@ -94,7 +111,12 @@ def main(recording: str) -> None:
         cli.run(["analyze", recording, "-o", f"{folder}/out", "--jobs", "1", "--quiet"])
         square = np.ones((1024, 1024), np.float32)
         per_s = 2 * len(square) ** 3 / least_s(lambda: square @ square)
-    floors_s = {stage: count / per_s for stage, count in operations.items()}
+        writing_s = sum(encoding_s(f"{folder}/out/{name}.parquet") for name in ("beats", "qtc"))
+    floors_s = {stage: count / per_s for stage, count in operations.items()} | {WRITING: writing_s}
+    chunk = np.ones(max(chunk_shapes), np.float32)
+    pass_s = least_s(chunk.copy) * sum(map(np.prod, chunk_shapes)) / chunk.size
+    of_chunks = [stage for place, stage in STAGES.items() if "chunk" in place]
+    floors_s |= dict.fromkeys([READING, *of_chunks], pass_s)
     floors_s[START] = python_s(LIBRARIES)
     floors_s[REPORT] = python_s(LIBRARIES + FIGURES) - floors_s[START]
     spent_s[START] = python_s(OURS)

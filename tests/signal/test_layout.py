@@ -67,6 +67,21 @@ def test_leads_that_were_recorded_together_are_no_layout(whole):
         assert layout_of(recording).leads == STANDARD_LEADS
 
 
+def test_of_three_columns_the_first_is_measured(whole):
+    recording = holterqt.Recording.from_array(
+        laid_out(whole, 3, None), fs=500, leads=STANDARD_LEADS
+    )
+    assert layout_of(recording).leads == STANDARD_LEADS[:4]
+
+
+@pytest.mark.parametrize("length", [1250, 1666, 2100, 2500])
+def test_a_lead_of_noise_makes_no_layout(whole, length):
+    noisy = whole[:length].copy()
+    noisy[:, 7] = np.random.default_rng(0).normal(0, 5, length)
+    recording = holterqt.Recording.from_array(noisy, fs=500, leads=STANDARD_LEADS)
+    assert layout_of(recording).leads == STANDARD_LEADS
+
+
 @pytest.mark.parametrize("command", ["analyze", "beats"])
 @pytest.mark.parametrize("padding", [0, 4400])
 def test_a_median_beat_is_refused_for_what_it_is(whole, tmp_path, capsys, command, padding):

@@ -1,6 +1,7 @@
 """Short ECGs that are laid out as on paper, where each column of leads shows other seconds."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from holterqt.common.findings import Finding
 from holterqt.common.stage import Bools, Floats
 from holterqt.common.wording import listed
 from holterqt.io.leads import STANDARD_LEADS
-from holterqt.io.limits import SHORTEST_STRIP_S
 from holterqt.io.recording import Recording
 from holterqt.signal import fir
 
@@ -17,9 +17,12 @@ _LONGEST_PAGE_S = 20.0
 # Of two columns to a page, with some slack.
 _LONGEST_COLUMN_S = 5.6
 _SLACK_S = 0.3
-# The columns of 99% of resting ECGs agree better than this, and 1 to 2% do when laid out.
-_LEAST_AGREEMENT = 0.75
-_COLUMNS = {name: position // 3 for position, name in enumerate(STANDARD_LEADS)}
+# A page of 10 s has four columns if they are up to so long, then three, and then two.
+_COLUMNS_UP_TO_S = (3.2, 4.0)
+# Recorded together, two columns have a pair of leads that agree better than this, however noisy
+# the others are. On paper 1 to 4% do too, since their beats happen to fall at the same times.
+_LEAST_AGREEMENT = 0.8
+_PLACES = {name: place for place, name in enumerate(STANDARD_LEADS)}
 # Leads without names are taken to stand in the usual order.
 _USUAL_ORDERS = {12: STANDARD_LEADS, 8: STANDARD_LEADS[:2] + STANDARD_LEADS[6:]}
 
@@ -71,19 +74,16 @@ def layout_of(recording: Recording) -> Layout:
 
 def _same_beats(samples: Floats, names: tuple[str, ...], among: Bools, fs_hz: float) -> Bools:
     """Where the columns were all moved to the start, only the times of their QRS give them away."""
-    named = names if set(names) & _COLUMNS.keys() else _USUAL_ORDERS.get(len(names), names)
-    columns = np.array([_COLUMNS.get(name, -1) for name in named])
-    present = np.unique(columns[among & (columns >= 0)])
+    named = names if set(names) & _PLACES.keys() else _USUAL_ORDERS.get(len(names), names)
+    count = 4 - np.searchsorted(_COLUMNS_UP_TO_S, samples.shape[1] / fs_hz)
+    columns = np.array([_PLACES.get(name, -1) for name in named]) * count // len(_PLACES)
+    present = [among & (columns == c) for c in np.unique(columns[among & (columns >= 0)])]
     if len(present) < 2:
         return among
     level = np.cumsum(np.nan_to_num(np.diff(samples)), axis=1)
     width = round(0.1 * fs_hz)
     energy = fir.smoother(width)(fir.bandpass(fs_hz, *QRS_BAND_HZ)(level) ** 2)[:, width:-width]
-    bursts = [np.sqrt(np.abs(energy[among & (columns == c)].sum(axis=0))) for c in present]
     with np.errstate(all="ignore"):
-        agreement = np.corrcoef(bursts)
-    if not (agreement < _LEAST_AGREEMENT).any():
-        return among
-    # Two columns to a page keep the limb leads together; four split them.
-    is_half_page = samples.shape[1] > SHORTEST_STRIP_S * fs_hz
-    return np.asarray(among & (columns >= 0) & (columns <= max(present[0], is_half_page)))
+        disagree = np.corrcoef(np.sqrt(np.abs(energy))) < _LEAST_AGREEMENT
+    is_laid_out = any(disagree[one][:, other].all() for one, other in combinations(present, 2))
+    return np.asarray(present[0]) if is_laid_out else among
