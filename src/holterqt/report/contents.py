@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from holterqt.common.findings import Code
 from holterqt.io.recording import Recording
 from holterqt.io.results.result import Result
 from holterqt.machine.allocator import release_freed_memory
-from holterqt.machine.forks import side_by_side
 from holterqt.pages.blocks import Chapter, Note, Rank
 from holterqt.pages.style import house_style
 from holterqt.report.chapters.accuqt import accuqt
@@ -28,6 +28,7 @@ from holterqt.report.chapters.periods import periods
 from holterqt.report.chapters.provenance import provenance
 from holterqt.report.chapters.variability import variability
 from holterqt.report.view import View
+from holterqt.signal.chunks import shared_out
 
 
 class _Part(NamedTuple):
@@ -35,8 +36,6 @@ class _Part(NamedTuple):
     write: Callable[[View], Chapter | None]
     # Whether the PDF draws on it. Each block's `rank` says how soon it gets room there.
     in_pdf: bool = False
-    # These take half of the time, and can be drawn by a fork: they never read the recording.
-    aside: bool = False
 
 
 _PARTS = (
@@ -47,11 +46,11 @@ _PARTS = (
     _Part("ECG strips", examples, in_pdf=True),
     _Part("More strips", more_strips),
     _Part("Exclusions", exclusions),
-    _Part("Corrections compared", corrections, aside=True),
-    _Part("QT-RR curves and memory", fits, aside=True),
-    _Part("QT hysteresis", hysteresis, aside=True),
+    _Part("Corrections compared", corrections),
+    _Part("QT-RR curves and memory", fits),
+    _Part("QT hysteresis", hysteresis),
     _Part("QT in atrial fibrillation", af),
-    _Part("QT variability", variability, aside=True),
+    _Part("QT variability", variability),
     _Part("AccuQT", accuqt),
     _Part("Settings", provenance),
 )
@@ -76,14 +75,14 @@ class Report:
 def describe(result: Result, recording: Recording | None, *, for_pdf: bool = False) -> Report:
     view = View(result, recording)
     parts = [part for part in _PARTS if part.in_pdf or not for_pdf]
-
-    def write(aside: bool) -> dict[_Part, Chapter | None]:
-        return {part: _written(part, view) for part in parts if part.aside == aside}
-
+    # What may take longest is begun first.
+    by_work = sorted(parts, key=lambda part: part.write is not more_strips)
     # A short ECG has no figure, and is spared the import of matplotlib.
     with nullcontext() if view.is_short else house_style():
-        some, others = side_by_side(lambda: write(True), lambda: write(False), len(view.r_s))
-    chapters = map((some | others).get, parts)
+        # Only one thread can draw. A fork can too, but keeps the figures that a PDF is set from.
+        beats = 0 if for_pdf else len(view.r_s)
+        written = list(shared_out(partial(_written, view=view), by_work, 1, beats))
+    chapters = [written[by_work.index(part)] for part in parts]
     # The chapters that follow a paper are for the few who want that method.
     shown = [replace(each, folded=each.folded or bool(each.source)) for each in chapters if each]
     return Report(view, overview(view), shown)

@@ -83,7 +83,7 @@ def shared_out(
     pieces: Sequence[Piece],
     jobs: int,
     beats: int,
-    tell: Callable[[float], None],
+    tell: Callable[[float], None] = lambda share: None,
 ) -> Iterator[Outcome]:
     """As `in_order`, and tells the share that is done. There are about so many `beats`.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.common.stage import Floats
 from holterqt.machine import quick
+from holterqt.signal import runs
 
 # Blocks over which the hum is taken to be steady; the median ignores those that hold a QRS.
 _STEADY_BLOCKS = 11
@@ -35,7 +36,7 @@ def _phasors(
 def _steady(values: Floats) -> Floats:
     half = _STEADY_BLOCKS // 2
     padded = quick.pad(values.astype(np.float32), half, half, "reflect")
-    return np.sort(quick.windows(padded, _STEADY_BLOCKS), axis=2)[..., half]
+    return runs.ranked(padded, _STEADY_BLOCKS, 1, half)
 
 
 def has_hum(leads: Floats, fs_hz: float, mains_hz: float, least_mv: float) -> bool:

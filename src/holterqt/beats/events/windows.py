@@ -1,6 +1,5 @@
 """The places that need a second look, and the signal there as the network `events` reads it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,56 +73,67 @@ def read_windows(recording: Recording, windows: Ints, marks: "Marks", qrs_mv: fl
     around = fir.smoother(_LEVEL_STEPS)
     power = around(_by_step(wave**2).mean(axis=3))
     level = np.sqrt(power + np.float32(0.004**2))[..., None]
-    likeness = np.stack([around(product) for product in _lagged_products(wave)], 3)
-    likeness = np.clip(likeness / level**2, -1, 1)
+    # The lags come first, since numpy is slow on short rows.
+    likeness = np.clip(around(_lagged_products(wave)) / level[..., 0] ** 2, -1, 1)
     # A slow wave is like itself a moment later too. A cycle comes after a trough.
-    recurring = np.where(np.minimum.accumulate(likeness, axis=3) < likeness - 0.1, likeness, -1)
-    recurring[..., :2] = likeness[..., :2]
-    best = recurring.max(axis=3, keepdims=True)
+    recurring, lowest = likeness.copy(), np.minimum(likeness[0], likeness[1])
+    for at_lag in recurring[2:]:
+        np.minimum(lowest, at_lag, out=lowest)
+        at_lag[lowest >= at_lag - 0.1] = -1
+    best = recurring.max(axis=0)
     near_best = recurring >= best - 0.1 * np.abs(best)
     # The network reads where the first such peak begins. The cycle is at its summit.
-    falls = np.diff(recurring, axis=3, append=np.float32(-1)) <= 0
+    at_summit = near_best.copy()
+    at_summit[:-1] &= recurring[1:] <= recurring[:-1]
     flank_s, cycle_s = (
-        _LAGS[where.argmax(axis=3)] * np.float32(2 / _RATE)
-        for where in (near_best, near_best & falls)
+        _LAGS[where.argmax(axis=0)] * np.float32(2 / _RATE) for where in (near_best, at_summit)
     )
-    sharp = np.sqrt(_by_step(sharp**2).reshape(*power.shape, 4, -1).mean(axis=4))
+    quarters = (sharp**2).reshape(-1, _STEP // 4) @ np.full(_STEP // 4, 4 / _STEP, np.float32)
+    sharp = np.sqrt(quarters).reshape(*power.shape, 4)
     curves = [
         np.arcsinh(_by_step(wave) / level),
         np.log(sharp / level + 0.02) / 2 + 1,
         np.log(level) / 2 + 1,
-        best,
-        likeness.min(axis=3, keepdims=True),
+        best[..., None],
+        likeness.min(axis=0)[..., None],
         2 * flank_s[..., None] - 1,
         is_blank[..., None],
         np.repeat(marks.at(windows)[:, None], samples.shape[1], axis=1),
     ]
     features = np.concatenate(curves, axis=3, dtype=np.float32)
-    return Windows(features, is_blank, np.sqrt(power) * unit, best[..., 0], cycle_s)
+    return Windows(features, is_blank, np.sqrt(power) * unit, best, cycle_s)
 
 
 def _by_step(values: Floats) -> Floats:
     return values.reshape(*values.shape[:2], _STEPS, -1)
 
 
-def _lagged_products(wave: Floats) -> Iterator[Floats]:
+def _lagged_products(wave: Floats) -> Floats:
     """For each lag and step, the mean of the wave half a lag before times that half a lag after."""
-    reach, length = int(_LAGS[-1]), wave.shape[2]
-    padded = np.pad(wave, ((0, 0), (0, 0), (reach, reach)))
-    for lag in _LAGS.tolist():
-        before, after = (
-            _by_step(padded[..., reach - lag // 2 + shift :][..., :length]) for shift in (0, lag)
-        )
-        yield np.einsum("...i,...i", before, after) / before.shape[3]
+    reach, step = int(_LAGS[-1]), wave.shape[2] // _STEPS
+    padded = np.pad(wave, ((0, 0), (0, 0), (reach, reach + 2 * step)))
+    # Row i holds sample i of every step, and runs on into the next step's samples.
+    rows = np.ascontiguousarray(quick.windows(padded, 2 * step)[..., ::step, :].swapaxes(2, 3))
+    products = np.empty((len(_LAGS), *wave.shape[:2], _STEPS), np.float32)
+    for lag, product in zip(_LAGS.tolist(), products, strict=True):
+        starts = (divmod(reach - lag // 2 + shift, step) for shift in (0, lag))
+        before, after = (rows[..., i : i + step, at : at + _STEPS] for at, i in starts)
+        np.einsum("wlis,wlis->wls", before, after, out=product)
+    return products / step
 
 
 def _samples(recording: Recording, starts_s: Floats) -> tuple[Floats, Bools]:
     """At the network's rate, and the steps in which a lead is missing or holds one value."""
     length = int(np.ceil(_STEPS * STEP_S * recording.fs_hz * 1.002)) + 2
     raw = np.full((len(starts_s), len(recording.leads), length), np.nan, np.float32)
-    for rows, first in zip(raw, np.rint(starts_s * recording.fs_hz).astype(int), strict=True):
-        part = recording.samples(first, first + length).T
-        rows[:, max(-first, 0) :][:, : part.shape[1]] = part
+    firsts = np.rint(starts_s * recording.fs_hz).astype(int)
+    # Windows that overlap are read at once.
+    for run in np.split(np.arange(len(raw)), np.flatnonzero(abs(np.diff(firsts)) > length) + 1):
+        origin = max(firsts[run].min(), 0)
+        samples = recording.samples(origin, firsts[run].max() + length).T
+        for window, first in zip(run, firsts[run] - origin, strict=True):
+            part = samples[:, max(first, 0) : max(first + length, 0)]
+            raw[window, :, max(-first, 0) :][:, : part.shape[1]] = part
     edges = np.rint(np.arange(_STEPS) * STEP_S * recording.fs_hz).astype(int)
     moves = np.maximum.reduceat(raw, edges, axis=2) > np.minimum.reduceat(raw, edges, axis=2)
     rows = raw.reshape(-1, length)
