@@ -31,7 +31,7 @@ class RunSettings(Section):
     """These settings trade speed against memory, and never change a result."""
 
     jobs: int = Field(default=0, ge=0)
-    """The number of threads that work on one recording. 0 means one for each core, up to four."""
+    """The number of cores that work on one recording. 0 means all of them, up to four."""
     chunk_s: float = Field(default=3600.0, ge=10)
-    """The length of signal that a thread holds at once. With over four leads it holds less, in
+    """The length of signal that a core works on at once. With over four leads it is less, in
     proportion, and in a recording of over four days half as much."""
