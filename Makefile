@@ -4,10 +4,10 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 UV_OPTIONS := --quiet --python $(LOWEST)/bin/python --only-binary :all:
 TEST_TOOLS := pytest hypothesis lxml
-SHORT_TESTS := tests/smoke.py tests/io tests/pages/test_pieces.py tests/test_compiled.py
+SHORT_TESTS := tests/smoke.py tests/io tests/pages/test_pieces.py tests/test_compiled.py tests/test_lanes.py
 
 MIXES ?= all rest base pandas pyarrow matplotlib
-BASE := numpy|numba|scipy|pandas|pyarrow|matplotlib
+BASE := numpy|numba|llvmlite|scipy|pandas|pyarrow|matplotlib
 PICK_all := .
 PICK_base := '^($(BASE))=='
 PICK_rest := -v $(PICK_base)
