@@ -65,7 +65,7 @@ def _multiply(terms: Floats, matrices: Floats, tiles: int, products: Floats) -> 
     for term in range(len(terms)):
         for strip in range(matrices.shape[1]):
             for tile in range(0, tiles, 4):
-                a = b = c = d = zeros(_LANES)
+                a, b, c, d = zeros(_LANES), zeros(_LANES), zeros(_LANES), zeros(_LANES)
                 for i in range(matrices.shape[2]):
                     weights = load(matrices, (term, strip, i, 0), _LANES)
                     a += terms[term, tile, i] * weights
