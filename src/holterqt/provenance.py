@@ -12,7 +12,10 @@ from holterqt.plugins.registry import in_use
 from holterqt.settings import Settings
 
 # All that lies between a file and its beat table, with the weights.
-_MEASURING = ("io", "signal", "beats", "plugins", "settings", "machine", "common/stored_medians.py")
+_MEASURING = (
+    *("io", "signal", "beats", "plugins", "settings", "machine"),
+    *("common/sorting.py", "common/stored_medians.py"),
+)
 _KINDS = (".py", ".npz", ".toml")
 
 

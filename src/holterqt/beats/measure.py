@@ -75,6 +75,7 @@ def measure(
 
     keep_freed_memory()
     tell = partial(progress or no_progress, "Measuring beats")
+    # The beats are not counted yet, but there is about one a second.
     seconds = sum(len(piece.epochs) for piece in plan.pieces) * settings.shape.epoch_s
     chunks = shared_out(work, plan.pieces, settings.run.jobs, seconds, tell)
     measured = _tabled(plan, chunks, settings, look_for_events=look_for_events and span_s is None)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqt.common.sorting import order_within
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -67,9 +69,7 @@ def most_typical(median_beat: NDArray[Any], qt_ms: NDArray[Any]) -> int | None:
     if not eligible.any():
         return int(names[sizes.argmax()])
     usual_ms = np.median(qt_ms[~np.isnan(qt_ms)], overwrite_input=True)
-    # Two plain sorts are several times as fast as one by two keys. Beats with no QT come last.
-    by_qt = np.argsort(np.where(np.isnan(qt_ms), np.inf, qt_ms))
-    order = by_qt[np.sort(index[by_qt] * np.int64(len(index)) + np.arange(len(index))) % len(index)]
+    order = order_within(index, qt_ms)
     middles = first + np.stack([(measured - 1) // 2, measured // 2])
     distance_ms = abs(qt_ms[order[middles[:, eligible]]].mean(axis=0) - usual_ms)
     return int(names[eligible][distance_ms.argmin()])

@@ -6,6 +6,7 @@ import numpy as np
 
 from holterqt.beats.detection.envelope import Envelope
 from holterqt.beats.spans import P_WAVE_MS, PAUSE_RATIO
+from holterqt.common.sorting import order_within
 from holterqt.common.stage import Bools, Floats, Ints
 from holterqt.machine import quick
 from holterqt.machine.compiled import kernel, part
@@ -189,10 +190,7 @@ def group_beats(envelope: Envelope, cells: Ints, epochs: Ints, settings: ShapeSe
 def group_medians(values: Floats, group: Ints) -> Floats:
     """Per group, the upper median of its beats' values; NaN counts as highest."""
     size = np.bincount(group)
-    # Two plain sorts are several times as fast as one by two keys.
-    by_value = np.argsort(quick.nan_to(values, np.inf))
-    ranks = np.sort(group[by_value].astype(np.int64) * len(values) + np.arange(len(values)))
-    return values[by_value[ranks[np.cumsum(size) - size + size // 2] % len(values)]]
+    return values[order_within(group, values)[np.cumsum(size) - size + size // 2]]
 
 
 def st_t_outlines(signal: Conditioned, anchor: Ints, next_onset: Ints) -> Floats:
